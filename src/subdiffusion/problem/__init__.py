@@ -1,0 +1,1 @@
+"""What is solved and what is measured: domains, systems and observations."""

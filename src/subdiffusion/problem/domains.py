@@ -1,0 +1,133 @@
+"""Where a system lives: an interval, a rectangle, a box or any scikit-fem mesh."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, ClassVar, TypeAlias
+
+import numpy as np
+import skfem
+
+from ..checks import Array, brief, integer, number, real_array
+
+#: By dimension. The sparse factors fill in much faster in 3D.
+MAX_NODES = {1: 100_001, 2: 513**2, 3: 41**3}
+
+
+def refuse_large(name: str, nodes: int, dimension: int) -> None:
+    """Refuse a mesh before anything is allocated for it."""
+    if nodes > MAX_NODES[dimension]:
+        raise ValueError(
+            f"{name} gives {nodes:,} mesh nodes; the limit in {dimension}D is "
+            f"{MAX_NODES[dimension]:,}. Use a coarser mesh"
+        )
+
+
+def place(point: Array) -> str:
+    """A point as it appears in messages."""
+    return ", ".join(f"{axis} = {value:.6g}" for axis, value in zip("xyz", point))
+
+
+@dataclass(frozen=True)
+class Grid:
+    """A product of intervals that start at 0, cut into equal cells."""
+
+    size: tuple[float, ...]
+    cells: tuple[int, ...]
+    dimension: ClassVar[int]
+
+    def __post_init__(self) -> None:
+        for name in ("size", "cells"):
+            value = getattr(self, name)
+            if real_array(name, value).shape != (self.dimension,):
+                raise ValueError(f"{name} must hold {self.dimension} numbers, got {brief(value)}")
+        object.__setattr__(self, "size", tuple(number("size", side) for side in self.size))
+        object.__setattr__(self, "cells", tuple(integer("cells", n, 2) for n in self.cells))
+        refuse_large("cells", math.prod(n + 1 for n in self.cells), self.dimension)
+
+    @cached_property
+    def mesh(self) -> skfem.Mesh:
+        """The scikit-fem mesh: two triangles or six tetrahedra to a cell."""
+        axes = [np.linspace(0, side, n + 1) for side, n in zip(self.size, self.cells)]
+        return (skfem.MeshTri if self.dimension == 2 else skfem.MeshTet).init_tensor(*axes)
+
+
+@dataclass(frozen=True)
+class Rectangle(Grid):
+    """The rectangle (0, size[0]) × (0, size[1])."""
+
+    size: tuple[float, ...] = (1.0, 1.0)
+    cells: tuple[int, ...] = (64, 64)
+    dimension: ClassVar[int] = 2
+
+
+@dataclass(frozen=True)
+class Box(Grid):
+    """The box (0, size[0]) × (0, size[1]) × (0, size[2])."""
+
+    size: tuple[float, ...] = (1.0, 1.0, 1.0)
+    cells: tuple[int, ...] = (16, 16, 16)
+    dimension: ClassVar[int] = 3
+
+
+@dataclass(frozen=True)
+class Interval:
+    """The interval (0, length), cut into equal cells."""
+
+    length: float = 1.0
+    cells: int = 100
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "length", number("length", self.length))
+        object.__setattr__(self, "cells", integer("cells", self.cells, 2))
+        refuse_large("cells", self.cells + 1, 1)
+
+    @cached_property
+    def mesh(self) -> skfem.Mesh:
+        """The scikit-fem mesh."""
+        return skfem.MeshLine(np.linspace(0, self.length, self.cells + 1))
+
+
+Domain: TypeAlias = Interval | Grid | skfem.Mesh
+
+_STRAIGHT = (
+    skfem.MeshLine1,
+    skfem.MeshTri1,
+    skfem.MeshQuad1,
+    skfem.MeshTet1,
+    skfem.MeshHex1,
+    skfem.MeshWedge1,
+)
+
+
+def linear_mesh(domain: Domain) -> skfem.Mesh:
+    """The domain's mesh on its vertices alone, which is what linear elements use."""
+    if isinstance(domain, Interval | Grid):
+        return domain.mesh
+    if not isinstance(domain, _STRAIGHT):
+        raise ValueError(
+            "domain must be an Interval, a Rectangle, a Box or a scikit-fem mesh, "
+            f"got {brief(domain)}"
+        )
+    if isinstance(domain, skfem.mesh.mesh_dg.MeshDG):
+        raise ValueError("domain is a periodic mesh, but the solution must vanish on a boundary")
+    used, cells = np.unique(domain.t, return_inverse=True)
+    refuse_large("domain", used.size, domain.dim())
+    kind = next(kind for kind in _STRAIGHT if isinstance(domain, kind))
+    return kind(np.ascontiguousarray(domain.p[:, used]), cells.reshape(domain.t.shape))
+
+
+def point_array(at: Any, dimension: int) -> tuple[Array, bool]:
+    """`at` as (points, dimension), and whether it was a list of points."""
+    points = real_array("at", at)
+    if dimension == 1 and points.ndim < 2:
+        points = points[..., None]
+    if points.ndim not in (1, 2) or points.shape[-1] != dimension or not points.size:
+        one = "a number" if dimension == 1 else f"a tuple of {dimension} coordinates"
+        raise ValueError(f"at must be a point ({one}) or a list of points, got {brief(at)}")
+    return points.reshape(-1, dimension), points.ndim == 2
+
+
+def outside(point: Array) -> ValueError:
+    """The error for an observation point that the domain does not contain."""
+    return ValueError(f"at must lie inside the domain, but the point {place(point)} is outside")
