@@ -1,0 +1,1 @@
+"""From orders to curves: discretisation in space, and the schemes in time."""

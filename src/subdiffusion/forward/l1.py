@@ -1,0 +1,122 @@
+"""The L1 scheme: by plain time stepping, and on uniform times by one FFT."""
+
+import numpy as np
+from scipy.fft import irfft, next_fast_len, rfft
+from scipy.special import digamma, gamma
+
+from ..checks import Array
+from .blocks import Blocks
+from .space import Space
+
+#: Stepping keeps every past state, and its work grows with the square of the steps.
+MAX_STEPS = 50_000
+MAX_HISTORY = 200_000_000
+
+
+def is_uniform(times: Array) -> bool:
+    """Whether the times are τ, 2τ, 3τ, ... up to rounding."""
+    grid = times[-1] / len(times) * np.arange(1, len(times) + 1)
+    return bool(np.all(np.abs(times - grid) <= 2e-12 * grid))
+
+
+def weights(ages: Array, steps: Array, orders: Array, derivative: bool = False) -> Array:
+    """The weights of the book's equation `l1-weights`, as (1, K, steps), oldest step first.
+
+    `ages` holds the time since the end of each step but the last. With `derivative`, the first
+    axis goes on with the derivative in the order.
+    """
+    order = orders[:, None]
+    # The textbook (age + step)^β − age^β cancels when a step is tiny beside its age.
+    stretch = np.log1p(steps[:-1] / ages)
+    logs = np.log(np.append(ages, steps[-1]))
+    base = np.exp((1 - order) * logs) / (gamma(2 - order) * steps)
+    result = base.copy()
+    result[:, :-1] *= np.expm1((1 - order) * stretch)
+    if not derivative:
+        return result[None]
+    slope = result * (digamma(2 - order) - logs)
+    slope[:, :-1] -= stretch * (result + base)[:, :-1]
+    return np.array([result, slope])
+
+
+def uniform_weights(times: Array, orders: Array, derivative: bool) -> Array:
+    """The weights at the last of the uniform times. Earlier times use the tail of these."""
+    step = times[-1] / len(times)
+    ages = step * np.arange(len(times) - 1, 0, -1)
+    return weights(ages, np.full(len(times), step), orders, derivative)
+
+
+def march(space: Space, times: Array, orders: Array, derivative: bool = False) -> Array:
+    """Solve the book's equation `l1-system` step by step: the reference for the fast paths.
+
+    Returns (times, 1, outputs). With `derivative` the middle axis goes on with ∂/∂α_k, found
+    by differentiating each step.
+    """
+    count, parts, probe = len(times), list(enumerate(space.parts)), space.probe
+    layers = 1 + derivative * len(orders)
+    if count > MAX_STEPS or count * layers * space.initial.size > MAX_HISTORY:
+        raise ValueError(
+            f"times asks for {count:,} L1 steps with {layers * space.initial.size:,} values each; "
+            f"stepping is limited to {MAX_STEPS:,} steps and {MAX_HISTORY:,} stored values. "
+            'Use scheme="laplace", or fewer times'
+        )
+    steps = np.diff(times, prepend=0.0)
+    table = uniform_weights(times, orders, derivative) if is_uniform(times) else None
+    state = np.zeros((layers, space.initial.size))
+    state[0] = space.initial
+    changes = np.empty((layers, count, space.initial.size))
+    sources = np.empty_like(state)
+    curve = np.empty((count, layers, probe.shape[0]))
+    for n in range(count):
+        if table is None:
+            w = weights(times[n] - times[:n], steps[: n + 1], orders, derivative)
+        else:
+            w = table[..., count - 1 - n :]
+        if table is None or n == 0:
+            solve = space.solver(w[0, :, n])
+        for k, part in parts:
+            sources[:, part] = w[0, k, n] * state[:, part] - w[0, k, :n] @ changes[:, :n, part]
+        changes[0, n] = solve(sources[0]) - state[0]
+        if derivative:
+            for k, part in parts:
+                sources[1 + k, part] -= w[1, k] @ changes[0, : n + 1, part]
+            changes[1:, n] = solve(sources[1:].T).T - state[1:]
+        state += changes[:, n]
+        curve[n] = (probe @ state.T).T
+    return curve
+
+
+def outruns(blocks: Blocks, times: Array, orders: Array) -> bool:
+    """Whether growth outweighs the longest step's own weight, so that L1 flips its sign."""
+    if blocks.angle <= np.pi / 2:
+        return False
+    step = np.diff(times, prepend=0.0).max()
+    newest = step**-orders / gamma(2 - orders)
+    growing = blocks.matrices[blocks.angles > np.pi / 2]
+    return bool(np.any(np.linalg.eigvals(growing / newest[blocks.owner, None]).real <= -1))
+
+
+class Circle:
+    """All uniform L1 steps at once, from the generating function (equation `l1-transform`).
+
+    Valid when the solution cannot grow, since then no pole lies inside the unit circle.
+    """
+
+    def __init__(self, times: Array) -> None:
+        self.times = times
+        # The radius balances aliasing, radius^length, against rounding, ε / radius^steps.
+        self.length = next_fast_len(4 * len(times) + 8, real=True)
+        log_radius = np.log(1e-13) / self.length
+        self.powers = np.exp(log_radius * np.arange(len(times)))
+        turns = np.arange(self.length // 2 + 1) / self.length
+        self.gaps = -np.expm1(log_radius - 2j * np.pi * turns)  # 1 − ζ
+
+    def __call__(self, space: Space, orders: Array, derivative: bool) -> Array:
+        newest_first = uniform_weights(self.times, orders, derivative)[..., ::-1]
+        series = rfft(newest_first * self.powers, self.length)
+        values = space.transfer(self.gaps * series[0], derivative)
+        if derivative:
+            values[1:] *= (series[1] / series[0])[:, None]
+        values /= self.gaps
+        curve = irfft(values, self.length)[..., : len(self.times)] / self.powers
+        return curve.transpose(2, 0, 1)

@@ -1,0 +1,123 @@
+"""Curves that are exact in time: the inverse Laplace transform on a hyperbola."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from ..checks import AccuracyError, Array
+from .blocks import Blocks
+from .poles import pole_free_sector
+from .space import Space
+
+TOLERANCE = 1e-9
+#: A window of times that share a hyperbola spans at most this many decades.
+DECADES = 2.5
+MAX_WEIGHTS = 60_000_000
+
+#: From the last time of a window to (shift, opening): no pole has |arg(s − shift)| < π/2 + opening.
+Sector = Callable[[float], tuple[float, float]]
+
+
+def windows(times: Array) -> list[Array]:
+    """Split increasing positive times into runs that are equally wide on a log scale."""
+    logs = np.log10(times)
+    edges = np.linspace(logs[0], logs[-1], math.ceil((logs[-1] - logs[0]) / DECADES) + 1)
+    return [run for run in np.split(times, np.searchsorted(logs, edges[1:-1])) if run.size]
+
+
+class Contour:
+    """Nodes and weights of the book's equation `hyperbola`, with an error near exp(−exponent)."""
+
+    def __init__(self, times: Array, sector: Sector, exponent: float = 34.0) -> None:
+        nodes, self.weights = [], []
+        for run in windows(times):
+            shift, opening = sector(run[-1])
+            # These make both discretisation errors and the truncation error equal. A small
+            # reach keeps exp(st), and with it the rounding, small.
+            reach = 3.0
+            scale = reach / run[-1]
+            step = 2 * np.pi * opening / (2 * exponent + reach)
+            tilt = opening * (exponent + reach) / (2 * exponent + reach)
+            count = math.ceil(math.acosh((1 + exponent / (scale * run[0])) / math.sin(tilt)) / step)
+            if count * len(run) > MAX_WEIGHTS:
+                raise AccuracyError(
+                    f'scheme="laplace" would need {count:,} nodes for {len(run):,} times, as the '
+                    'coupling makes the solution oscillate. Use fewer times, or scheme="l1"'
+                )
+            angle = 1j * step * (np.arange(count) + 0.5) - tilt
+            s = shift + scale * (1 + np.sin(angle))
+            # Conjugated and seen as real pairs, so that one real product gives Re Σ weight · G.
+            weights = np.multiply.outer(run, s.conj())
+            negligible = weights.real < -2 * exponent
+            weights[negligible] = 0
+            np.exp(weights, out=weights)
+            weights[negligible] = 0  # subnormal numbers would slow every later product
+            weights *= (step * scale / np.pi * np.cos(angle) / s).conj()
+            nodes.append(s)
+            self.weights.append(weights.view(float))
+        self.logs = np.log(np.concatenate(nodes))
+
+    def shifts(self, orders: Array) -> Array:
+        """z_k = s^α_k at each node."""
+        return np.exp(orders[:, None] * self.logs)
+
+    def invert(self, values: Array) -> Array:
+        """From (layers, outputs, nodes) to (times, layers, outputs)."""
+        pairs = np.ascontiguousarray(values).reshape(-1, len(self.logs)).view(float).T
+        runs, start = [], 0
+        for weights in self.weights:
+            runs.append(weights @ pairs[start : start + weights.shape[1]])
+            start += weights.shape[1]
+        return (runs[0] if len(runs) == 1 else np.vstack(runs)).reshape(-1, *values.shape[:2])
+
+    def __call__(self, space: Space, orders: Array, derivative: bool) -> Array:
+        values = space.transfer(self.shifts(orders), derivative)
+        if derivative:
+            values[1:] *= self.logs
+        return self.invert(values)
+
+
+class Laplace:
+    """Chooses a contour that has every pole on its left."""
+
+    def __init__(self, times: Array) -> None:
+        self.times = times
+        self.contours: dict[int, Contour] = {}
+
+    def fixed_contour(self, guide: Blocks) -> Contour | None:
+        """A contour that serves all orders, if the numerical range of A guarantees one."""
+        twelfths = math.ceil(guide.angle / (np.pi / 12) - 1e-9)  # rounded so contours are reused
+        if twelfths > 5:
+            return None
+        if twelfths not in self.contours:
+            opening = (6 - twelfths) * np.pi / 12
+            self.contours = {twelfths: Contour(self.times, lambda _: (0.0, opening))}
+        return self.contours[twelfths]
+
+    def __call__(self, space: Space, guide: Blocks, orders: Array, derivative: bool) -> Array:
+        """The curve in `space`. `guide` is a small space with the same poles."""
+        contour = self.fixed_contour(guide)
+        if contour is not None:
+            return contour(space, orders, derivative)
+        sectors = {run[-1]: pole_free_sector(guide, orders, run[-1]) for run in windows(self.times)}
+        curve = Contour(self.times, sectors.__getitem__)(space, orders, derivative)
+        # Growth amplifies rounding, which a second contour with other nodes brings to light.
+        again = Contour(self.times, sectors.__getitem__, exponent=31.0)(space, orders, False)
+        if not disagreement(curve[:, 0], again[:, 0], space) <= TOLERANCE / 2:
+            raise AccuracyError(
+                f'scheme="laplace" cannot reach {TOLERANCE:g} at the orders {orders.tolist()}: '
+                'a growing part of the solution swamps the rest. Use scheme="l1", or earlier times'
+            )
+        return curve
+
+
+def disagreement(curve: Array, other: Array, space: Space) -> float:
+    """The largest difference of two (times, outputs) curves, relative to their size.
+
+    A value counts as at least a thousandth of its curve's peak so far, so that a zero crossing
+    is no failure; a curve that is still zero is measured against the initial state.
+    """
+    start = np.abs(space.probe).max() * np.abs(space.initial).max()
+    peak = np.maximum(np.maximum.accumulate(np.abs(curve)), 0.1 * start)
+    return float(np.max(np.abs(curve - other) / np.maximum(np.abs(curve), 1e-3 * peak + 1e-300)))

@@ -1,0 +1,180 @@
+"""Reduce a mesh to a few dozen basis functions per component, once for all orders.
+
+Each round solves the reduced system at contour nodes for a spread of trial orders, and extends
+each component's basis by shifted solves on the residuals: a rational Krylov space. The adjoint
+system, whose source is the observation point, is treated alike, because the error in an observed
+value is the product of the two errors. The change in the trial curves from one round to the next
+estimates that error.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg import block_diag
+
+from ..checks import AccuracyError, Array
+from .blocks import Blocks
+from .laplace import Contour
+from .space import MeshSpace, Solve, factorise
+
+#: A mesh with no more interior nodes than this is diagonalised whole.
+SMALL = 120
+#: Per component, and the numbers that all bases together may hold.
+MAX_BASIS, MAX_STORED = 800, 250_000_000
+#: Directions added per shift, system and round, and the ratio of one shift to the last.
+BATCH, SPACING = 3, 30.0
+
+
+class Galerkin:
+    """An orthonormal basis per component, and the system projected on it as it grows."""
+
+    def __init__(self, space: MeshSpace) -> None:
+        count, nodes = space.values.shape
+        self.space = space
+        self.bases = [np.empty((0, nodes))] * count  # one function a row
+        self.stiffness = [np.empty((0, 0))] * count
+        self.coupling = [[np.empty((0, 0))] * count for _ in range(count)]
+
+    def extend(self, k: int, directions: Array) -> None:
+        """Add to component k what is new in the rows of `directions`."""
+        basis, fields = self.bases[k], self.space.coupling
+        new = directions / np.maximum(np.linalg.norm(directions, axis=1, keepdims=True), 1e-300)
+        for least in (1e-11, 0.5):  # twice, because the first pass leaves rounding along the basis
+            vectors, sizes, _ = np.linalg.svd((new - new @ basis.T @ basis).T, full_matrices=False)
+            new = vectors.T[sizes > least]
+        rows = (self.space.stiffness[k] @ new.T).T
+        self.bases[k] = np.vstack([basis, new])
+        rows = rows @ self.bases[k].T
+        self.stiffness[k] = np.block([[self.stiffness[k], rows[:, : len(basis)].T], [rows]])
+        for j, other in enumerate(self.bases):
+            columns = (basis if j == k else other) @ (fields[j, k] * new).T
+            self.coupling[j][k] = np.hstack([self.coupling[j][k], columns])
+            self.coupling[k][j] = np.vstack([self.coupling[k][j], (fields[k, j] * new) @ other.T])
+
+    def blocks(self) -> tuple[Blocks, Array]:
+        """The projection with diffusion diagonalised, and the rotation that does that."""
+        rates, rotations = zip(*map(np.linalg.eigh, self.stiffness))
+        rotation = block_diag(*rotations)
+        coupling = rotation.T @ np.block(self.coupling) @ rotation
+        if np.array_equal(self.space.coupling, self.space.coupling.swapaxes(0, 1)):
+            coupling = (coupling + coupling.T) / 2  # rounding must not look like oscillation
+        values = np.concatenate([basis @ u for basis, u in zip(self.bases, self.space.values)])
+        seen = np.unique(self.space.points.indices)
+        points = self.space.points[:, seen] @ np.vstack([basis[:, seen] for basis in self.bases]).T
+        owner = np.repeat(np.arange(len(rates)), [len(part) for part in rates])
+        columns = (array[..., None] for array in (values @ rotation, points @ rotation))
+        return Blocks(np.concatenate(rates)[:, None], coupling, owner, *columns), rotation
+
+
+def _shifted_solvers(stiffness: sparse.csr_array, largest: float) -> tuple[Array, list[Solve]]:
+    """Solvers for shifts from the lowest rate of diffusion up to about `largest`."""
+    solvers = [factorise(stiffness)]
+    smooth = solvers[0](solvers[0](np.ones(stiffness.shape[0])))
+    shifts = [smooth @ (stiffness @ smooth) / (smooth @ smooth)]
+    while shifts[-1] * np.sqrt(SPACING) < min(largest, stiffness.diagonal().max()):
+        shifts.append(shifts[-1] * SPACING)
+        solvers.append(factorise(stiffness + shifts[-1] * sparse.eye_array(stiffness.shape[0])))
+    return np.array(shifts), solvers
+
+
+def _trial_orders(count: int, random: np.random.Generator) -> Array:
+    """Equal orders, each component alone at an extreme, and a few mixtures."""
+    equal = np.outer([0.999, 0.7, 0.35, 0.02], np.ones(count))
+    alone = np.eye(count, dtype=bool)
+    mixed = [np.where(alone, 0.999, 0.1), np.where(alone, 0.1, 0.999), random.random((3, count))]
+    return np.vstack([equal, *mixed]) if count > 1 else equal
+
+
+def _enrich(
+    galerkin: Galerkin,
+    solvers: list[tuple[Array, list[Solve]]],
+    z: Array,
+    need: Array,
+    sides: list[tuple[list[Array], Array, Array]],
+    random: np.random.Generator,
+) -> None:
+    """Extend the bases where `need`, one number per column of z, is greatest.
+
+    A side is the system or its adjoint: coordinates, coupling, and strengths of point sources.
+    """
+    space, bases = galerkin.space, list(galerkin.bases)
+    for k, (shifts, solves) in enumerate(solvers):
+        nearest = np.abs(np.log(np.abs(z[k]) / shifts[:, None])).argmin(axis=0)
+        active = np.unique(nearest[need >= 0.3 * need.max()])
+        served = np.repeat(active, BATCH)[:, None] == nearest
+        found = []
+        for coordinates, coupling, strengths in sides:
+            # For each shift, random blends of the residuals at the nodes that it is nearest to.
+            blends = random.standard_normal((len(served), 2 * z.shape[1])).view(complex)
+            blends *= served * np.sqrt(need)
+            mixed = [(blends @ y.T).real.copy() @ basis for y, basis in zip(coordinates, bases)]
+            residuals = blends.real @ strengths[k :: len(bases)].T @ space.points
+            residuals += sum(field * part for field, part in zip(coupling[k], mixed))
+            residuals -= (space.stiffness[k] @ mixed[k].T).T
+            residuals -= residuals @ bases[k].T @ bases[k]
+            batches = zip(active, np.split(residuals, len(active)))
+            found += [solves[index](batch.T).T for index, batch in batches]
+        galerkin.extend(k, np.vstack(found))
+
+
+def reduce_space(
+    space: MeshSpace, first: float, last: float, tol: float
+) -> tuple[Blocks, Blocks | None]:
+    """A reduced space that meets `tol` on [first, last], and a finer one to check it against.
+
+    The second is None when nothing was left out.
+    """
+    count, nodes = space.values.shape
+    galerkin = Galerkin(space)
+    if nodes <= SMALL:
+        for k in range(count):
+            galerkin.extend(k, np.eye(nodes))
+        return galerkin.blocks()[0], None
+    random = np.random.default_rng(0)
+    times = np.geomspace(first, last, 2 + int(10 * np.log10(last / first)))
+    contour = Contour(times, lambda _: (0.0, np.pi / 2), exponent=22.0)
+    weights = np.abs(block_diag(*[window.view(complex) for window in contour.weights]))
+    trials = _trial_orders(count, random)
+    z = np.hstack([contour.shifts(orders) for orders in trials])
+    solvers = [_shifted_solvers(matrix, max(1, 5 / first)) for matrix in space.stiffness]
+    for k, (_, solves) in enumerate(solvers):
+        galerkin.extend(k, np.array([space.values[k], solves[0](np.ones(nodes))]))
+
+    limit = min(MAX_BASIS, MAX_STORED // space.values.size)
+    earlier_values: Array = np.zeros(1)
+    earlier, error, passes = None, np.inf, 0
+    while max(map(len, galerkin.bases)) <= limit:
+        blocks, rotation = galerkin.blocks()
+        states = blocks.states(z)
+        values = blocks.observe(states).reshape(-1, len(trials), len(contour.logs))
+        primal = np.split(rotation @ states[:, 0, 0], blocks.starts[1:])
+
+        # Errors are relative to the value, with floors for curves that pass through zero and
+        # for points that the solution hardly reaches.
+        sizes = np.abs(contour.invert(values))
+        fields = [np.linalg.norm(y, axis=0).max() / np.sqrt(space.volume) for y in primal]
+        peaks = np.maximum(sizes.max(axis=0), 1e-2 * np.resize(fields, len(values))[:, None])
+        scale = np.maximum(sizes, 1e-2 * peaks + 1e-150)
+        change = values - earlier_values
+        error = np.max(np.abs(contour.invert(change)) / scale)
+        passes = passes + 1 if error <= tol else 0
+        if earlier and passes >= 2:  # one quiet round can be luck
+            return earlier, blocks
+        earlier, earlier_values = blocks, values
+
+        blame = (np.tensordot(1 / scale, weights, (0, 0)) * np.abs(change)).reshape(len(values), -1)
+        need = blame.max(axis=0)
+        strengths = random.standard_normal(blame.shape) * np.sqrt(blame / (need + 1e-300))
+        adjoint = replace(blocks, coupling=blocks.coupling.T)
+        states = adjoint.resolve(z, (blocks.probe.T @ strengths)[:, None, None])
+        dual = np.split(rotation @ states[:, 0, 0], blocks.starts[1:])
+        sides = [
+            (primal, space.coupling, np.zeros_like(strengths)),
+            (dual, space.coupling.swapaxes(0, 1), strengths),
+        ]
+        _enrich(galerkin, solvers, z, need, sides, random)
+    raise AccuracyError(
+        f"the reduced space stopped at an estimated error of {error:.1e} with {limit} basis "
+        f"functions per component. Give Forward a tol above {tol:g}, fewer points, or reduce=False"
+    )

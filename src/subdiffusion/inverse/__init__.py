@@ -1,0 +1,1 @@
+"""From curves to orders: the paper's method, the robust fit and its uncertainty."""
