@@ -1,11 +1,15 @@
 """Systems that the tests share, and solutions that owe nothing to the package's solvers."""
 
+from pathlib import Path
+
 import mpmath
 import numpy as np
 from pymittagleffler import mittag_leffler
 
 import subdiffusion as sd
 
+ROOT = Path(__file__).parents[1]
+EXAMPLES = ROOT / "examples"
 TIMES = np.arange(1, 101) / 100
 
 

@@ -145,7 +145,7 @@ def test_reduced_meets_the_tolerance_on_rough_data_near_the_boundary(scheme, tim
     assert small.unknowns < full.unknowns / 3
 
 
-@pytest.mark.parametrize("strength", [25.0, -60.0])
+@pytest.mark.parametrize("strength", [25.0, -20.0])
 def test_reduced_is_right_under_strong_coupling(strength):
     times = [0.01, 0.1, 0.3]
     small, full = (

@@ -66,7 +66,7 @@ class Forward:
         self.tol = checks.number("tol", tol)
         self.points, several = point_array(at, system.dimension)
         count, points = system.components, len(self.points)
-        self.shape = (len(self.times), points, count) if several else (len(self.times), count)
+        self.shape: tuple[int, ...] = (len(self.times), *[points] * several, count)
         width = system.nodes.shape[1] if system.dimension == 1 else 400
         if np.prod(self.shape) > MAX_VALUES or points * width * count**2 > MAX_PROBE:
             raise ValueError(
@@ -74,13 +74,7 @@ class Forward:
                 f"(the limit is {MAX_VALUES:,} values). Ask for fewer at a time"
             )
 
-        # The schemes see each positive time once; row 0 of their padded result is t = 0.
-        grid, rows = np.unique(np.append(0.0, self.times), return_inverse=True)
-        self._grid = grid[1:]
-        self._rows = None if np.array_equal(self._grid, self.times) else rows[1:]
-        self._laplace = Laplace(self._grid)
-        fast = reduce and scheme == "l1" and self._grid.size and l1.is_uniform(self._grid)
-        self._circle = l1.Circle(self._grid) if fast else None
+        self._prepare_times()
 
         modes = sine_modes(system, self.points)
         self._mesh: MeshSpace | None = None
@@ -95,6 +89,15 @@ class Forward:
             )
         if modes is None and self._grid.size and (reduce or scheme == "laplace"):
             self._reduce(np.ones(count), 1.0)
+
+    def _prepare_times(self) -> None:
+        # The schemes see each positive time once; row 0 of their padded result is t = 0.
+        grid, rows = np.unique(np.append(0.0, self.times), return_inverse=True)
+        self._grid = grid[1:]
+        self._rows = None if np.array_equal(self._grid, self.times) else rows[1:]
+        self._laplace = Laplace(self._grid)
+        fast = self.reduce and self.scheme == "l1" and self._grid.size and l1.is_uniform(self._grid)
+        self._circle = l1.Circle(self._grid) if fast else None
 
     def _sees_nothing(self) -> bool:
         if self._mesh:
@@ -130,6 +133,13 @@ class Forward:
         for name in ("_mesh", "_blocks", "_finer"):
             space = getattr(self, name)
             setattr(other, name, space and space.scaled(diffusivity, coupling))
+        return other
+
+    def thinned(self, rows: Array) -> "Forward":
+        """The same at `times[rows]`, reusing the set-up. L1 then takes longer steps."""
+        other = copy.copy(self)
+        other.times, other.shape = self.times[rows], (len(rows), *self.shape[1:])
+        other._prepare_times()
         return other
 
     def prepared_for(self, diffusivity: Array, coupling: float) -> "Forward":

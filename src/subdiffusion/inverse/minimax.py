@@ -1,0 +1,108 @@
+"""The fit for bounded noise: make the largest relative residual as small as possible."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy.optimize import minimize
+
+from ..checks import Array
+from .intervals import CONFIDENCE, covariance
+
+#: From unknowns to residuals and their Jacobian.
+Residuals = Callable[[Array], tuple[Array, Array]]
+#: The residuals that take part at once. Others join when they turn out to be the largest.
+ACTIVE = 60
+
+
+def minimax(
+    residuals: Residuals, x: Array, units: Array, lower: Array, upper: Array
+) -> tuple[Array, bool]:
+    """The minimiser of max |r| near the least-squares solution `x`, and whether it converged."""
+    residual, jacobian = residuals(x)
+    size, count = np.abs(residual).max(), len(x)
+    # Unknowns in standard errors, and then the bound in units of its starting value.
+    steps = np.minimum(np.sqrt(covariance(jacobian, size, units).diagonal()), 0.1 * units)
+    bounds = [*zip((lower - x) / steps, (upper - x) / steps), (0, None)]
+    gradient = np.append(np.zeros(count), 10.0)
+    active = np.argsort(-np.abs(residual))[:ACTIVE]
+
+    def point(y: Array) -> Array:
+        return np.clip(x + steps * y[:-1], lower, upper)
+
+    def slack(y: Array) -> Array:
+        scaled = residuals(point(y))[0][active] / size
+        return y[-1] + np.concatenate([-scaled, scaled])
+
+    def slopes(y: Array) -> Array:
+        scaled = residuals(point(y))[1][active] * (steps / size)
+        return np.column_stack([np.vstack([-scaled, scaled]), np.ones(2 * len(active))])
+
+    y = np.append(np.zeros(count), 1.0)
+    for _ in range(30):
+        result = minimize(
+            lambda y: (gradient @ y, gradient), y, jac=True, method="SLSQP", bounds=bounds,
+            constraints={"type": "ineq", "fun": slack, "jac": slopes},
+            options={"ftol": 1e-3 / len(residual), "maxiter": 200},
+        )  # fmt: skip
+        y = result.x
+        sizes = np.abs(residuals(point(y))[0])
+        if sizes.max() <= sizes[active].max():
+            return (point(y), bool(result.success)) if sizes.max() <= size else (x, False)
+        active = np.union1d(active, np.argsort(-sizes)[: ACTIVE // 2])
+        y[-1] = sizes.max() / size
+    return x, False
+
+
+def fills_its_bounds(residual: Array) -> bool:
+    """Whether residuals are as spread out as uniform ones, whose mean square is δ² / 3."""
+    share = np.mean(residual**2) / np.max(residual**2)
+    return bool(share > 1 / 3 - 3.7 * np.sqrt(4 / 45 / len(residual)))
+
+
+def posterior(
+    residuals: Residuals, x: Array, units: Array, lower: Array, upper: Array
+) -> tuple[Array, Array] | None:
+    """Intervals and covariance from the density max |r|^−n (the book's equation `posterior`).
+
+    The density is sampled for the model linearised at the minimax solution `x`. The result is
+    None if that model or the sample is too poor.
+    """
+    residual, jacobian = residuals(x)
+    count, size = len(residual), np.abs(residual).max()
+    root = np.linalg.cholesky(
+        covariance(jacobian * units, 2 * size / np.sqrt(count), np.ones(len(x)))
+        + 1e-30 * np.eye(len(x))
+    )
+    slopes = jacobian * units
+    # Only residuals that a likely move can push to the bound ever decide the maximum.
+    reach = np.linalg.norm(slopes @ root, axis=1) + 1e-300
+    near = np.argsort((size - np.abs(residual)) / reach)[: 30 * (1 + len(x))]
+    random, centre = np.random.default_rng(0), np.zeros(len(x))
+    for draws in np.array([150, 150, 150, 1000]) * (1 + len(x)):
+        # Importance sampling from a Student distribution that adapts to the density.
+        normal = random.standard_normal((draws, len(x)))
+        normal /= np.sqrt(random.chisquare(5, (draws, 1)) / 5)
+        moves = centre + normal @ root.T
+        largest = np.abs(slopes[near] @ moves.T + residual[near, None]).max(axis=0)
+        logs = (5 + len(x)) / 2 * np.log1p((normal**2).sum(axis=1) / 5) - count * np.log(largest)
+        weights = np.exp(logs - logs.max())
+        weights *= ((x + units * moves >= lower) & (x + units * moves <= upper)).all(axis=1)
+        if not weights.any():
+            return None
+        weights /= weights.sum()
+        centre = weights @ moves
+        scatter = (weights * (moves - centre).T) @ (moves - centre)
+        root = np.linalg.cholesky(scatter + 0.05 * root @ root.T)
+    if weights @ weights > 1 / 200:
+        return None
+
+    for row in scatter / np.sqrt(scatter.diagonal())[:, None]:
+        move = np.clip(x + 2 * units * row, lower, upper) - x
+        bend = residuals(x + move)[0] - residual - jacobian @ move
+        if np.sqrt(np.mean(bend**2)) > 2 * size / count:
+            return None
+    tails, ends = [(1 - CONFIDENCE) / 2, (1 + CONFIDENCE) / 2], []
+    for column in moves.T:
+        ranks = np.argsort(column)
+        ends.append(np.interp(tails, np.cumsum(weights[ranks]), column[ranks]))
+    return x[:, None] + units[:, None] * np.array(ends), scatter * np.outer(units, units)

@@ -1,0 +1,79 @@
+"""What a planned experiment will tell about the orders."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from .. import checks
+from ..checks import Array
+from ..forward.solver import Forward, forward_for
+from ..problem.observations import Observations
+from ..problem.system import System
+from .intervals import UNSEEN, covariance
+from .minimax import minimax
+from .misfit import NOISES, Misfit, informative
+from .model import Model
+
+
+def predict_errors(
+    system: System,
+    orders: Any,
+    times: Any,
+    at: Any,
+    components: Sequence[int] | None = None,
+    *,
+    level: float,
+    noise: str = "relative",
+    scheme: str = "laplace",
+    fixed: Mapping[int, float] | None = None,
+    free: Sequence[str] | str = (),
+) -> Array:
+    """The root-mean-square error that `fit_orders` will make in each order.
+
+    The model is linearised at `orders` (the book's equation :eq:`prediction`), so an error
+    above about 0.05 is only a rough guide. An order that the data cannot determine gets
+    infinity.
+
+    Args:
+        system: The `System` to be observed.
+        orders: The orders that you expect.
+        times: The planned times.
+        at: The planned point, or list of points.
+        components: The components to be observed, counted from 0. Default: all.
+        level: The size of the noise: its standard deviation, as a fraction for ``"relative"``,
+            or the bound δ for ``"bounded"``. The paper's noise has the deviation δ / √3.
+        noise: As in `fit_orders`. ``"bounded"`` has no formula, and takes 300 seeded draws.
+        scheme: As in `fit_orders`.
+        fixed: As in `fit_orders`.
+        free: As in `fit_orders`.
+    """
+    checks.choice("noise", noise, NOISES)
+    level = checks.number("level", level)
+    forward = Forward(system, times, at, scheme)
+    count = system.components
+    orders = checks.order_vector("orders", orders, count)
+    seen = checks.component_list(range(count) if components is None else components, count)
+    data = Observations(times, forward(orders)[..., seen], at, seen)
+    model = Model(*forward_for(system, data, scheme, forward), data, fixed, free)
+    used = informative(model, data) & ((data.table != 0) | (noise == "absolute"))
+    errors = np.zeros(count)
+    if used.sum() < len(model.names):
+        errors[model.sought] = np.inf
+        return errors
+
+    misfit, x = Misfit(model, data, noise, used), model.unknowns(orders)
+    jacobian, units = misfit(x)[1], model.units(x)
+    # The covariance is taken for tiny noise, so that only a true blind spot counts as unseen.
+    unit_errors = np.sqrt(covariance(jacobian, 1e-9, units).diagonal())
+    found = unit_errors / 1e-9 * (level if misfit.relative else level / misfit.unit[0])
+    if noise == "bounded":
+        random, wide = np.random.default_rng(0), np.full(len(x), np.inf)
+        moves = [
+            minimax(lambda y, r=r: (r + jacobian @ y, jacobian), 0 * x, units, -wide, wide)[0]  # type: ignore[misc]
+            for r in level * random.uniform(-1, 1, (300, len(jacobian)))
+        ]
+        found = np.sqrt(np.mean(np.square(moves), axis=0))
+    found[unit_errors > UNSEEN / 100 * units] = np.inf
+    errors[model.sought] = found[model.is_order]
+    return errors

@@ -1,0 +1,132 @@
+"""What a fit found, and how it is shown."""
+
+import html
+import math
+import textwrap
+from dataclasses import dataclass
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+
+from ..checks import Array
+from ..problem.observations import Observations
+from ..table import Table
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A fitted number with its 95 % interval."""
+
+    value: float
+    low: float
+    high: float
+
+    def cells(self) -> list[str]:
+        """The value and the interval, to the digits that the interval supports."""
+        size = max(abs(self.value), 1e-300)
+        width = min(max(self.high - self.low, 1e-7 * size), size)
+        digits = max(3, 2 + math.floor(math.log10(size)) - math.floor(math.log10(width)))
+        value, low, high = (f"{x:#.{digits}g}" for x in (self.value, self.low, self.high))
+        return [value, f"{low} to {high}"]
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """The result of `fit_orders`. Print it for a report.
+
+    Attributes:
+        orders: The K orders.
+        intervals: Their 95 % intervals, as (K, 2). A fixed order has an interval of no width.
+        converged: Whether the search ended at a minimum. `warnings` says if that is worth much.
+        warnings: Reasons to doubt the result, as sentences.
+        constants: An `Estimate` for each name that `free` stands for.
+        alternatives: The orders at other minima that explain the data about as well.
+        names: The fitted unknowns, in the order of `correlation`.
+        correlation: The correlations of their errors, to first order.
+        noise: The noise that was assumed, or ``"sigma"`` if the data carry their own.
+        noise_level: Its estimated size: the standard deviation, as a fraction for
+            ``"relative"``; the bound δ for ``"bounded"``; a multiple of sigma for ``"sigma"``.
+        fitted: The model's curves, in the shape of `data.values`.
+        residuals: Data minus model in that shape, weighted as in the fit; NaN where not used.
+        data: The `Observations`.
+        notes: Remarks that cast no doubt on the result.
+        iterations: How often the model was evaluated, intervals included.
+    """
+
+    orders: Array
+    intervals: Array
+    converged: bool
+    warnings: list[str]
+    constants: dict[str, Estimate]
+    alternatives: list[Array]
+    names: list[str]
+    correlation: Array
+    noise: str
+    noise_level: float
+    fitted: Array
+    residuals: Array
+    data: Observations
+    notes: list[str]
+    iterations: int
+
+    def as_dict(self) -> dict[str, Any]:
+        """The result as plain lists and numbers, ready for JSON. An open end is None."""
+        return {
+            "orders": self.orders.tolist(),
+            "intervals": self.intervals.tolist(),
+            "converged": self.converged,
+            "warnings": self.warnings,
+            "constants": {
+                name: {
+                    "value": found.value,
+                    "interval": [x if math.isfinite(x) else None for x in (found.low, found.high)],
+                }
+                for name, found in self.constants.items()
+            },
+            "alternatives": [orders.tolist() for orders in self.alternatives],
+            "noise": self.noise,
+            "noise_level": self.noise_level,
+            "notes": self.notes,
+        }
+
+    def _report(self) -> tuple[Table, list[str]]:
+        rows = []
+        for k, (order, ends) in enumerate(zip(self.orders, self.intervals)):
+            fitted = f"α{k + 1}" in self.names
+            cells = Estimate(order, *ends).cells() if fitted else [f"{order:g}", "fixed"]
+            rows.append([f"α{k + 1}", *cells])
+        for name, found in self.constants.items():
+            factor = name.startswith(("diffusivity", "coupling"))
+            rows.append([f"factor on {name}" if factor else name, *found.cells()])
+        level = self.noise_level
+        noise = {
+            "relative": f"relative, with a standard deviation of {100 * level:.3g} %",
+            "absolute": f"absolute, with a standard deviation of {level:.3g}",
+            "bounded": f"bounded by {100 * level:.3g} %",
+            "sigma": f"{level:.3g} times the given sigma",
+        }
+        links = [
+            f"{self.names[i]} and {self.names[j]} {self.correlation[i, j]:+.2f}"
+            for i, j in combinations(range(len(self.names)), 2)
+            if abs(self.correlation[i, j]) >= 0.8
+        ]
+        lines = [f"Noise: {noise[self.noise]}."]
+        lines += [f"Correlated errors: {'; '.join(links)}."] * bool(links)
+        lines += [f"Note: {note}" for note in self.notes]
+        lines += [f"Warning: {warning}" for warning in self.warnings] or ["No warnings."]
+        title = (
+            f"Fit to {np.isfinite(self.residuals).sum():,} values of "
+            f"{', '.join(self.data.sensors)}: {'converged' if self.converged else 'NOT converged'}"
+        )
+        return Table(title, ["unknown", "estimate", "95 % interval"], rows), lines
+
+    def __repr__(self) -> str:
+        table, lines = self._report()
+        wrapped = (textwrap.fill(line, 88, subsequent_indent="  ") for line in lines)
+        return "\n".join([str(table), "", *wrapped])
+
+    def _repr_html_(self) -> str:
+        table, lines = self._report()
+        items = "".join(f"<li>{html.escape(line)}</li>" for line in lines)
+        return f'{table.html()}<ul class="fit-report">{items}</ul>'
