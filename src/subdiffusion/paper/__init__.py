@@ -1,0 +1,1 @@
+"""The paper's examples: their settings, the printed values, and the regenerated ones."""

@@ -1,0 +1,43 @@
+"""One look for every figure: a colour-blind-safe palette on white, which suits both themes."""
+
+import io
+from typing import Any
+
+import matplotlib
+import matplotlib.figure
+from matplotlib.rcsetup import cycler
+
+#: The palette of Okabe and Ito.
+BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY = (
+    "#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9",
+)  # fmt: skip
+PALETTE = (BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY)
+INK, GREY = "#222222", "#8a8a8a"
+CASE_COLOURS = dict(zip("ABCDEF", PALETTE))
+
+
+class Figure(matplotlib.figure.Figure):
+    """A figure that shows itself in a notebook without pyplot and its global state."""
+
+    def encode(self, kind: str = "png", dpi: int = 130) -> bytes:
+        """The figure as the content of an image file."""
+        content = io.BytesIO()
+        self.savefig(content, format=kind, dpi=dpi, facecolor="white")
+        return content.getvalue()
+
+    def _repr_png_(self) -> bytes:
+        return self.encode()
+
+
+def figure(
+    rows: int = 1, columns: int = 1, height: float = 3.0, **options: Any
+) -> tuple[Figure, Any]:
+    """A figure as wide as the book's text, and its axes. `options` go to `subplots`."""
+    canvas = Figure(figsize=(6.8, height), layout="constrained")
+    style = {
+        "axes.prop_cycle": cycler("color", PALETTE),
+        "axes.spines.top": False,
+        "axes.spines.right": False,
+    }
+    with matplotlib.rc_context(style):  # type: ignore[arg-type]
+        return canvas, canvas.subplots(rows, columns, **options)

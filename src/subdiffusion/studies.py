@@ -1,0 +1,204 @@
+"""Repeat a fit from many starts or on many noise draws.
+
+Work goes through joblib, so ``joblib.parallel_config(backend="dask")`` around the same call
+runs it on a Dask cluster. Results do not depend on the number of workers.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import joblib
+import numpy as np
+from threadpoolctl import threadpool_limits
+from tqdm import tqdm
+
+from . import checks
+from .checks import Array
+from .forward.solver import Forward, forward_for
+from .inverse.fit import fit_orders
+from .inverse.gauss_newton import gauss_newton
+from .problem.observations import Observations, add_noise
+from .problem.system import System
+
+OUTCOMES = ("converged", "wrong orders", "diverged")
+MAX_RUNS = 1_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    """One row per run.
+
+    Attributes:
+        truth: The orders that made the data.
+        orders: Where each run stopped, as (runs, K).
+        converged: Whether it met its own stopping test.
+        iterations: Its steps, or for `fit_orders` its evaluations.
+        intervals: Its intervals, as (runs, K, 2). NaN for `gauss_newton`, which has none.
+        warnings: Its warnings.
+    """
+
+    truth: Array
+    orders: Array
+    converged: Array
+    iterations: Array
+    intervals: Array
+    warnings: list[list[str]]
+
+    def outcomes(self, within: float = 0.01) -> Array:
+        """For each run: "converged" to `within` of the truth, "wrong orders" or "diverged"."""
+        right = np.abs(self.orders - self.truth).max(axis=1) <= within
+        return np.array(OUTCOMES)[np.where(self.converged, np.where(right, 0, 1), 2)]
+
+    def counts(self, within: float = 0.01) -> dict[str, int]:
+        """How many runs had each outcome."""
+        return {name: int(np.sum(self.outcomes(within) == name)) for name in OUTCOMES}
+
+    @property
+    def errors(self) -> Array:
+        """Relative errors |found − true| / true, as (runs, K)."""
+        return np.abs(self.orders / self.truth - 1)
+
+    @property
+    def rms(self) -> Array:
+        """The root mean square of `errors` over all runs, converged or not."""
+        return np.sqrt(np.mean(self.errors**2, axis=0))
+
+    @property
+    def coverage(self) -> Array:
+        """For each order, the share of runs whose interval holds the truth."""
+        low, high = np.moveaxis(self.intervals, -1, 0)
+        return np.where(np.isnan(low), np.nan, (low <= self.truth) & (self.truth <= high)).mean(0)
+
+
+def _batch(run: Callable[[Any], Any], items: Sequence[Any]) -> list[tuple[Any, ...]]:
+    # One thread, because the number of threads changes rounding.
+    with threadpool_limits(1):
+        return [
+            (
+                result.orders,
+                result.converged,
+                result.iterations,
+                getattr(result, "intervals", np.full((len(result.orders), 2), np.nan)),
+                getattr(result, "warnings", []),
+            )
+            for result in map(run, items)
+        ]
+
+
+def _study(
+    run: Callable[[Any], Any], items: Sequence[Any], truth: Array, jobs: int | None, label: Any
+) -> Study:
+    if jobs is not None and jobs != -1:
+        jobs = checks.integer("jobs (or -1 for all cores)", jobs, 1)
+    size = max(1, len(items) // max(10, 4 * joblib.effective_n_jobs(jobs)))
+    tasks = (joblib.delayed(_batch)(run, items[i : i + size]) for i in range(0, len(items), size))
+    rows = []
+    hidden = {} if label else {"disable": True}  # otherwise tqdm reads TQDM_DISABLE
+    with tqdm(total=len(items), desc=label or None, leave=False, **hidden) as bar:
+        for batch in joblib.Parallel(jobs, return_as="generator")(tasks):
+            rows += batch
+            bar.update(len(batch))
+    *columns, warnings = zip(*rows)
+    orders, converged, iterations, intervals = map(np.array, columns)
+    return Study(truth, orders, converged, iterations, intervals, list(warnings))
+
+
+def _solver(
+    system: System, data: Observations, method: Callable[..., Any], options: dict[str, Any]
+) -> Forward:
+    """One set-up for all runs."""
+    scheme = options.get("scheme", "l1" if method is gauss_newton else "laplace")
+    return forward_for(system, data, scheme, options.pop("forward", None))[0]
+
+
+def multistart(
+    system: System,
+    data: Observations,
+    starts: Any,
+    truth: Any,
+    method: Callable[..., Any] = gauss_newton,
+    *,
+    jobs: int | None = None,
+    progress: bool = True,
+    **options: Any,
+) -> Study:
+    """Fit the same data from each of `starts`.
+
+    Args:
+        system: The `System` to fit.
+        data: The `Observations`.
+        starts: The first guesses, as (runs, K).
+        truth: The orders that made the data.
+        method: `gauss_newton` or `fit_orders`.
+        jobs: The number of workers, or -1 for all. None follows ``joblib.parallel_config``.
+        progress: Whether to show a progress bar on stderr.
+        options: Passed on to `method`.
+    """
+    forward = _solver(system, data, method, options)
+    count, starts = system.components, checks.real_array("starts", starts)
+    if starts.ndim != 2 or not len(starts):
+        raise ValueError(f"starts must have shape (runs, {count}), got {starts.shape}")
+    rows = [checks.order_vector("each of starts", start, count) for start in starts]
+    run = partial(method, system, data, forward=forward, **options)
+    return _study(
+        run, rows, checks.order_vector("truth", truth, count), jobs, progress and "starts"
+    )
+
+
+def _noisy_fit(
+    fit: Callable[..., Any], data: Observations, curves: Array, level: float, seed: int
+) -> Any:
+    values = add_noise(curves, level, seed)[..., data.components]
+    return fit(Observations(data.times, values, data.at, data.components))
+
+
+def noise_study(
+    forward: Forward,
+    truth: Any,
+    level: float,
+    components: Sequence[int] | None = None,
+    method: Callable[..., Any] = fit_orders,
+    *,
+    draws: int = 200,
+    seed: int = 0,
+    jobs: int | None = None,
+    progress: bool = True,
+    **options: Any,
+) -> Study:
+    """Fit ``forward(truth)`` under many draws of the paper's noise.
+
+    Draw i is ``add_noise(forward(truth), level, seed + i)``, so levels and choices of
+    components share their draws.
+
+    Args:
+        forward: Makes the data, and fits them too unless `options` name another `scheme`.
+        truth: The orders that make the data.
+        level: The noise level δ, as a fraction.
+        components: The observed components, counted from 0. Default: all.
+        method: `fit_orders` or `gauss_newton`.
+        draws: The number of runs.
+        seed: The seed of the first draw.
+        jobs: As in `multistart`.
+        progress: As in `multistart`.
+        options: Passed on to `method`, such as ``start`` or ``noise``.
+    """
+    if not isinstance(forward, Forward):
+        raise ValueError(f"forward must be a Forward, got {checks.brief(forward)}")
+    system, count = forward.system, forward.system.components
+    truth, level = (
+        checks.order_vector("truth", truth, count),
+        checks.number("level", level, zero=True),
+    )
+    draws, seed = checks.integer("draws", draws, 1), checks.integer("seed", seed, 0)
+    if draws > MAX_RUNS:
+        raise ValueError(f"draws is {draws:,}; the limit is {MAX_RUNS:,}")
+    seen = checks.component_list(range(count) if components is None else components, count)
+    curves = forward(truth)
+    data = Observations(forward.times, curves[..., seen], forward.at, seen)
+    if options.get("scheme", forward.scheme) != forward.scheme:
+        forward = _solver(system, data, method, options)
+    fit = partial(method, system, forward=forward, **options)
+    run = partial(_noisy_fit, fit, data, curves, level)
+    return _study(run, range(seed, seed + draws), truth, jobs, progress and "draws")
