@@ -1,0 +1,172 @@
+"""Model files: a system, where it is observed, and how to fit it, in TOML."""
+
+import re
+import tomllib
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from .. import checks
+from ..checks import Array
+from ..forward.solver import SCHEMES, Forward
+from ..inverse.fit import fit_orders
+from ..inverse.misfit import NOISES
+from ..inverse.result import Fit
+from ..problem.domains import Box, Domain, Interval, Rectangle, point_array
+from ..problem.observations import Observations, add_noise
+from ..problem.system import System
+from . import formula
+from .data import read_data
+from .disk import PathLike, decode, read_bytes
+
+MAX_MEGABYTES = 1
+
+#: Each table's keys, and whether they are required.
+KEYS = {
+    "domain": {"size": True, "cells": True},
+    "system": {"coupling": True, "initial": True, "diffusivity": False},
+    "observation": {"at": True, "times": False},
+    "fit": {"noise": False, "scheme": False, "start": False, "fixed": False, "free": False},
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Experiment:
+    """What a model file describes.
+
+    Attributes:
+        system: The `System`.
+        at: The observation point, or the list of points.
+        times: The times for `simulate`.
+        options: The file's arguments for `fit_orders`.
+    """
+
+    system: System
+    at: Any
+    times: Array
+    options: dict[str, Any] = field(default_factory=dict)
+
+    def simulate(
+        self, orders: Any, noise: float = 0.0, seed: int = 0, scheme: str | None = None
+    ) -> Observations:
+        """Every component at `times`, with the paper's noise of level `noise`."""
+        scheme = scheme or self.options.get("scheme", "laplace")
+        curves = Forward(self.system, self.times, self.at, scheme)(orders)
+        return Observations(self.times, add_noise(curves, noise, seed), self.at)
+
+    def read_data(self, path: PathLike, **options: Any) -> Observations:
+        """`read_data` for this experiment's points and components."""
+        return read_data(path, system=self.system, at=self.at, **options)
+
+    def fit(self, data: Observations, **options: Any) -> Fit:
+        """`fit_orders` with the file's options, unless they are given here."""
+        return fit_orders(self.system, data, **{**self.options, **options})
+
+
+def _check_keys(where: str, table: Any, keys: dict[str, bool]) -> None:
+    if not isinstance(table, dict):
+        raise ValueError(f"{where} must be a table of keys, got {checks.brief(table)}")
+    for key in [key for key in table if key not in keys]:
+        homes = [f"It belongs in [{name}]" for name in KEYS if key in KEYS[name]]
+        hint = homes[0] if homes else checks.suggestion(key, keys)
+        raise ValueError(f"{where} has the unknown key {checks.brief(key)}. {hint}")
+    for key in [key for key, required in keys.items() if required and key not in table]:
+        raise ValueError(f"{where} lacks {key!r}")
+
+
+def _listed(value: Any) -> list[Any]:
+    return value if isinstance(value, list) else [value]
+
+
+def _domain(size: Any, cells: Any) -> Domain:
+    size = _listed(size)
+    cells = cells if isinstance(cells, list) else [cells] * len(size)
+    if len(size) not in (1, 2, 3) or len(cells) != len(size):
+        raise ValueError(
+            "size and cells must each hold one number per dimension, 1 to 3, "
+            f"got {checks.brief(size)} and {checks.brief(cells)}"
+        )
+    if len(size) == 1:
+        return Interval(checks.number("size", size[0]), cells[0])
+    return (Rectangle if len(size) == 2 else Box)(tuple(size), tuple(cells))
+
+
+def _coefficients(name: str, value: Any, dimension: int) -> Any:
+    if isinstance(value, list) and name.count("[") < 3:
+        return [_coefficients(f"{name}[{i}]", entry, dimension) for i, entry in enumerate(value)]
+    if isinstance(value, str):
+        return formula.parse(name, value, dimension)
+    if isinstance(value, bool) or not isinstance(value, int | float):
+        raise ValueError(f"{name} must be a number or a formula, got {checks.brief(value)}")
+    return value
+
+
+def time_grid(start: Any, stop: Any, count: Any, spacing: str = "linear") -> Array:
+    """`count` times from `start` to `stop`, evenly spaced or evenly on a log scale."""
+    linear = checks.choice("spacing", spacing, ("linear", "log")) == "linear"
+    start = checks.number("the first time", start, zero=linear)
+    stop, count = checks.number("the last time", stop), checks.integer("count", count, 1)
+    if count > checks.MAX_TIMES:
+        raise ValueError(f"count is {count:,}; the limit is {checks.MAX_TIMES:,} times")
+    grid = np.linspace(start, stop, count) if linear else np.geomspace(start, stop, count)
+    return checks.time_vector([float(f"{time:.14g}") for time in grid])
+
+
+def fixed_orders(pairs: Any, count: int) -> dict[int, float]:
+    """From the names that files and commands use, such as u2, to components counted from 0."""
+    if not isinstance(pairs, dict):
+        raise ValueError(f"fixed must look like {{ u2 = 0.5 }}, got {checks.brief(pairs)}")
+    names = [f"u{k + 1}" for k in range(count)]
+    fixed = {}
+    for key, order in pairs.items():
+        name = re.sub(r"^(alpha|α|a|u)?_?(?=\d)", "u", key.strip().lower())
+        k = names.index(checks.choice("a fixed order's name", name, names))
+        fixed[k] = float(checks.order_vector(f"the fixed order of {name}", order, 1)[0])
+    return fixed
+
+
+def _experiment(content: dict[str, Any]) -> Experiment:
+    _check_keys("the file", content, {name: name != "fit" for name in KEYS})
+    for name, table in content.items():
+        _check_keys(f"[{name}]", table, KEYS[name])
+    domain = _domain(**content["domain"])
+    dimension = len(_listed(content["domain"]["size"]))
+    given = {
+        name: _coefficients(name, _listed(value), dimension)
+        for name, value in content["system"].items()
+    }
+    if len(given["initial"]) == 1:
+        given["coupling"] = [_listed(row) for row in given["coupling"]]
+    system = System(domain, **given)
+
+    points = point_array(content["observation"]["at"], dimension)[0]
+    places = [point[0] if dimension == 1 else tuple(point) for point in points.tolist()]
+    times = content["observation"].get("times", {"start": 0.01, "stop": 1, "count": 100})
+    if isinstance(times, dict):
+        _check_keys("times", times, {"start": True, "stop": True, "count": True, "spacing": False})
+        times = time_grid(**times)
+
+    options = dict(content.get("fit", {}))
+    checks.choice("noise", options.get("noise", NOISES[0]), NOISES)
+    checks.choice("scheme", options.get("scheme", SCHEMES[0]), SCHEMES)
+    if "fixed" in options:
+        options["fixed"] = fixed_orders(options["fixed"], system.components)
+    at = places[0] if len(places) == 1 else places
+    return Experiment(system, at, checks.time_vector(times), options)
+
+
+def read_model(path: PathLike) -> Experiment:
+    """Read a model file. Its formulas are arithmetic only, and never run code.
+
+    Raises:
+        ValueError: With the file's name and what is wrong in it.
+    """
+    try:
+        return _experiment(tomllib.loads(decode(read_bytes(path, MAX_MEGABYTES))))
+    except tomllib.TOMLDecodeError as error:
+        raise ValueError(f"{path}: not valid TOML: {error}") from None
+    except RecursionError:
+        raise ValueError(f"{path}: its lists are nested too deeply") from None
+    except ValueError as error:
+        raise ValueError(f"{path}: {error}") from None

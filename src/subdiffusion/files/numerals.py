@@ -1,0 +1,94 @@
+"""Turn cells into numbers, with a decimal point or a decimal comma, and never by guessing."""
+
+import math
+import re
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ..checks import Array, brief
+
+MISSING = {"", "nan", "-nan", "na", "n/a", "n.a.", "#n/a", "#nv", "<na>", "null", "none", "-", "--"}
+_SPELLINGS = str.maketrans(
+    {"−": "-", "–": "-", "—": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "’": "'"}
+)
+_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", re.ASCII)
+_LOOSE = re.compile(r"[-+]?[.,]?\d[\d.,' ]*([ed][-+]?\d+)?", re.ASCII)
+#: Reads as a fraction or as thousands: 1,234 and 12.500, but not 0,123.
+_EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([.,' ])\d{3}(\1\d{3})*")
+
+
+def tidy(cell: Any) -> str:
+    return str(cell).translate(_SPELLINGS).strip().lower()
+
+
+def is_numeric(cell: Any) -> bool:
+    return bool(_LOOSE.fullmatch(tidy(cell)))
+
+
+def _mark_shown(text: str) -> str:
+    """The decimal mark that a cell proves, if any."""
+    last = max(text.rfind("."), text.rfind(","))
+    if last < 0 or _EITHER.fullmatch(text) or not _LOOSE.fullmatch(text):
+        return ""
+    return text[last] if text.count(text[last]) == 1 else ""
+
+
+def _value(text: str, mark: str, grouping: bool) -> float | None:
+    whole, point, fraction = text.partition(mark)
+    grouped = _GROUPED.fullmatch(whole)
+    if grouped and (grouping or not _EITHER.fullmatch(text)):
+        whole = whole.replace(grouped[1], "")
+    text = (whole + "." * bool(point) + fraction).replace("d", "e")
+    return float(text) if "." not in whole and _NUMBER.fullmatch(text) else None
+
+
+def numbers(
+    rows: Sequence[Sequence[Any]],
+    lines: Sequence[int],
+    headings: Sequence[str],
+    decimal: str | None,
+    european: bool,
+) -> Array:
+    """The cells as an array, with NaN where one is missing.
+
+    Text cells share one decimal mark: `decimal`, or the one that some cell proves. `european`
+    says that the file's separator hints at a decimal comma.
+    """
+    cells = [cell if isinstance(cell, float) else tidy(cell) for row in rows for cell in row]
+    texts = [cell for cell in cells if isinstance(cell, str)]
+    commas = any("," in text for text in texts)
+    mark: str | None = decimal or next(filter(None, map(_mark_shown, texts)), None)
+    if mark is None and not commas and not european:
+        mark = "."
+    # A lone 1.234 among decimal commas is thousands only if the file groups digits elsewhere.
+    grouping = bool(decimal) or (commas and any("," in text and "." in text for text in texts))
+
+    values = np.empty(len(cells))
+    for i, cell in enumerate(cells):
+        if isinstance(cell, float):
+            value: float | None = cell
+        elif cell in MISSING:
+            value = math.nan
+        elif mark is None and _EITHER.fullmatch(cell):
+            value = None
+        else:
+            value = _value(cell, mark or ".", grouping)
+        if value is None or math.isinf(value):
+            row, column = divmod(i, len(headings))
+            cause = "is not a finite number. Correct it, or leave the cell empty if it is missing"
+            if _EITHER.fullmatch(str(cell)):
+                cause = (
+                    "could be a fraction or thousands. Say which is the decimal mark with the "
+                    "decimal option"
+                )
+            elif _mark_shown(str(cell)) not in ("", mark):
+                cause = f"has another decimal mark than the {mark!r} that applies to this file"
+            raise ValueError(
+                f"line {lines[row]}: {brief(rows[row][column])} under {brief(headings[column])} "
+                f"{cause}"
+            )
+        values[i] = value
+    return values.reshape(len(rows), len(headings))
