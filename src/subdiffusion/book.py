@@ -1,0 +1,159 @@
+"""Build the book: run every notebook through papermill, then Jupyter Book."""
+
+import json
+import os
+import re
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+from concurrent.futures import ThreadPoolExecutor, as_completed
+from importlib.util import find_spec
+from pathlib import Path
+
+from .files.disk import PathLike, write_atomically
+
+PARTS = ("_config.yml", "_toc.yml", "index.ipynb", "book", "notebooks", "examples")
+TOOLS = (
+    "jupyter_book",
+    "papermill",
+    "ipykernel",
+    "sphinx_proof",
+    "sphinx-mathjax-offline",
+    "distributed",
+)
+#: Shows that a folder is a build of this book, and so may be replaced.
+MARKER = "_static/subdiffusion.css"
+
+
+class BuildError(RuntimeError):
+    """The book was not built. Any earlier build is still in place."""
+
+
+def sources() -> Path:
+    """The book's sources: inside an installed package, or else around a checkout of it."""
+    package = Path(__file__).resolve().parent
+    return package / "_book" if (package / "_book").is_dir() else package.parents[1]
+
+
+def _environment(work: Path) -> dict[str, str]:
+    """Notebooks run in this very Python, whatever kernels the user has registered."""
+    command = [sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}"]
+    kernel = work / "kernels" / "python3"
+    kernel.mkdir(parents=True)
+    (kernel / "kernel.json").write_text(
+        json.dumps({"argv": command, "display_name": "Python 3", "language": "python"})
+    )
+    threads = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+    return {**os.environ, **threads, "JUPYTER_PATH": str(work), "TQDM_DISABLE": "1"}
+
+
+def _run(label: str, arguments: list[str], folder: Path, log: Path, env: dict[str, str]) -> float:
+    """Run Python with its output in `log`, and return the seconds taken."""
+    begun = time.perf_counter()
+    with open(log, "wb") as file:
+        status = subprocess.call(
+            [sys.executable, *arguments], cwd=folder, env=env, stdout=file, stderr=file
+        )
+    if status:
+        lines = re.sub(r"\x1b\[[\d;]*m", "", log.read_text("utf-8", "replace")).strip().splitlines()
+        faults = [line for line in lines if "WARNING:" in line or "ERROR:" in line]
+        cause = (
+            faults[0]
+            if faults and label == "Sphinx"
+            else lines[-1]
+            if lines
+            else f"status {status}"
+        )
+        raise BuildError(f"{label} failed: {cause.strip()} (see {log})")
+    return time.perf_counter() - begun
+
+
+def _tidy(path: Path) -> None:
+    """Drop what differs between runs, so that a stored notebook changes only with its results."""
+    content = json.loads(path.read_text("utf-8"))
+    content["metadata"].pop("papermill", None)
+    for cell in content["cells"]:
+        for key in ("papermill", "execution"):
+            cell["metadata"].pop(key, None)
+        if "outputs" in cell:
+            cell["outputs"] = [out for out in cell["outputs"] if out.get("name") != "stderr"]
+    path.write_text(
+        json.dumps(content, indent=1, ensure_ascii=False, sort_keys=True) + "\n", "utf-8"
+    )
+
+
+def _execute(notebooks: list[Path], logs: Path, env: dict[str, str]) -> None:
+    def run(path: Path) -> float:
+        arguments = ["-m", "papermill", path.name, path.name, "--no-progress-bar"]
+        seconds = _run(path.name, arguments, path.parent, logs / f"{path.stem}.log", env)
+        _tidy(path)
+        return seconds
+
+    with ThreadPoolExecutor(min(4, os.cpu_count() or 1)) as pool:
+        running = {pool.submit(run, path): path for path in notebooks}
+        try:
+            for done, task in enumerate(as_completed(running), 1):
+                line = f"[{done}/{len(notebooks)}] {running[task].name}: {task.result():.0f} s"
+                print(line, file=sys.stderr, flush=True)
+        finally:
+            pool.shutdown(cancel_futures=True)
+
+
+def build(out: PathLike = "_build", *, source: Path | None = None, store: bool = False) -> Path:
+    """Build the site in `out`/html, and return its front page.
+
+    The work is done on a copy, and the site is replaced only when all of it succeeded. With
+    `store`, the executed notebooks also replace those in `source`.
+    """
+    missing = [tool for tool in TOOLS if find_spec(tool) is None]
+    if missing:
+        raise BuildError(
+            f"the book needs the book extra, subdiffusion[book] (missing: {', '.join(missing)}). "
+            'Install it with pip install ".[book]" in a clone, or with [book] after the name of '
+            "the wheel"
+        )
+    source, out = source or sources(), Path(out).resolve()
+    site, logs = out / "html", out / "logs"
+    if site.exists() and not (site / MARKER).exists() and any(site.iterdir()):
+        raise BuildError(f"{site} holds something other than this book; choose another folder")
+    if any(out.is_relative_to(source.resolve() / part) for part in PARTS):
+        raise BuildError(f"{out} lies among the book's sources; choose another folder")
+    logs.mkdir(parents=True, exist_ok=True)
+
+    with tempfile.TemporaryDirectory(prefix=".building-", dir=out) as folder:
+        work = Path(folder)
+        stage, env = work / "source", _environment(work)
+        stage.mkdir()
+        for part in [part for part in PARTS if (source / part).exists()]:
+            if (source / part).is_dir():
+                shutil.copytree(source / part, stage / part, copy_function=shutil.copyfile)
+            else:
+                shutil.copyfile(source / part, stage / part)
+        # Only the book's pages, as readers keep reruns beside them. Late ones are the slowest.
+        pages = re.findall(r"(?:root|file): *(\S+)", (stage / "_toc.yml").read_text("utf-8"))
+        notebooks = [p for page in pages[::-1] if (p := stage / f"{page}.ipynb").exists()]
+        print(f"Running {len(notebooks)} notebooks", file=sys.stderr, flush=True)
+        _execute(notebooks, logs, env)
+
+        print("Building the pages", file=sys.stderr, flush=True)
+        launch = "from jupyter_book.cli.main import main; main()"
+        _run(
+            "Sphinx",
+            ["-c", launch, "build", ".", "-W", "--keep-going"],
+            stage,
+            logs / "sphinx.log",
+            env,
+        )
+        for path in notebooks if store else ():
+            write_atomically(source / path.relative_to(stage), path.read_bytes())
+        if site.exists():
+            site.rename(work / "old")
+        try:
+            (stage / "_build" / "html").rename(site)
+        except BaseException:
+            if (work / "old").exists():
+                (work / "old").rename(site)
+            raise
+    return site / "index.html"

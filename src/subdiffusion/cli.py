@@ -1,0 +1,247 @@
+"""The ``subdiffusion`` command. Results go to stdout; progress and errors go to stderr."""
+
+import argparse
+import io
+import json
+import logging
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from dataclasses import replace
+from importlib.metadata import version
+from logging.handlers import BufferingHandler
+from pathlib import Path
+from typing import Any, NoReturn
+
+from . import book, checks
+from .files.data import csv_text
+from .files.disk import check_output, write_atomically
+from .files.model import fixed_orders, read_model, time_grid
+from .forward.solver import SCHEMES
+from .inverse.misfit import NOISES
+from .paper.convergence import Convergence
+from .paper.recovery import Recovery
+from .paper.settings import Example
+
+PICTURES = ("png", "pdf", "svg")
+
+
+def _say(text: str) -> None:
+    """One line on stderr, in which a file's text cannot act on the terminal."""
+    line = "".join(c if c.isprintable() else " " for c in text)
+    print(line, file=sys.stderr, flush=True)
+
+
+def _pairs(option: str, texts: Sequence[str]) -> dict[str, str]:
+    pairs = dict(text.split("=", 1) for text in texts if "=" in text)
+    if len(pairs) < len(texts):
+        raise ValueError(f"{option} takes NAME=VALUE, each name once, got {' '.join(texts)}")
+    return pairs
+
+
+def tables(args: argparse.Namespace) -> None:
+    if not set(args.numbers) <= {1, 2, 3, 4, 5}:
+        raise ValueError(f"the paper has tables 1 to 5, got {' '.join(map(str, args.numbers))}")
+    results = []
+    for number in args.numbers or range(1, 6):
+        _say(f"Computing table {number}")
+        runs = Recovery(number) if number <= 3 else Convergence(Example(number - 2))
+        results.append(runs.as_dict())
+        if not args.json:
+            print(runs.table(), end="\n\n", flush=True)
+    if args.json:
+        print(json.dumps(results, indent=2))
+
+
+def build_book(args: argparse.Namespace) -> None:
+    print(f"The book is ready: open {book.build(args.out)}")
+
+
+def simulate(args: argparse.Namespace) -> None:
+    if args.out:
+        check_output(args.out, [args.model])
+    if not 0 <= args.noise < 1:
+        raise ValueError(
+            f"--noise must be a fraction in [0, 1), as 0.05 is 5 %, got {args.noise:g}"
+        )
+    if args.log and not args.times:
+        raise ValueError("--log needs --times")
+    experiment = read_model(args.model)
+    if args.times:
+        start, stop, count = args.times
+        times = time_grid(start, stop, count, "log" if args.log else "linear")
+        experiment = replace(experiment, times=times)
+    text = csv_text(experiment.simulate(args.orders, args.noise, args.seed, args.scheme))
+    if args.out:
+        write_atomically(args.out, text.encode())
+        _say(f"Wrote {args.out}")
+    else:
+        sys.stdout.write(text)
+
+
+def fit(args: argparse.Namespace) -> None:
+    kind = ""
+    if args.plot:
+        check_output(args.plot, [args.model, args.data])
+        kind = checks.choice("the ending of --plot", Path(args.plot).suffix[1:].lower(), PICTURES)
+    experiment = read_model(args.model)
+    given = {name: getattr(args, name) for name in ("start", "scheme", "noise", "free")}
+    options = {name: value for name, value in given.items() if value is not None}
+    if args.fix:
+        try:
+            orders = {name: float(text) for name, text in _pairs("--fix", args.fix).items()}
+        except ValueError:
+            raise ValueError(
+                f"--fix takes pairs such as u2=0.5, got {' '.join(args.fix)}"
+            ) from None
+        options["fixed"] = fixed_orders(orders, experiment.system.components)
+    reading = {name: getattr(args, name) for name in ("decimal", "encoding", "sheet")}
+    data = experiment.read_data(args.data, columns=_pairs("--columns", args.columns), **reading)
+    if sys.stderr.isatty():
+        _say(f"Fitting {', '.join(data.sensors)} at {len(data.times):,} times")
+    result = experiment.fit(data, **options)
+    _say(f"Fitted {len(data.times):,} rows with {result.iterations} evaluations of the model")
+    print(json.dumps(result.as_dict(), indent=2) if args.json else result)
+    if args.plot:
+        from .plots.fits import plot_fit  # matplotlib is slow to import
+
+        write_atomically(args.plot, plot_fit(result).encode(kind))
+        _say(f"Wrote {args.plot}")
+    if not result.converged:
+        raise ValueError("the fit did not converge; try --start, or fewer --free constants")
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        _say(f"{self.prog}: error: {message} (see {self.prog} --help)")
+        sys.exit(2)
+
+
+def parser() -> argparse.ArgumentParser:
+    main = _Parser(
+        prog="subdiffusion",
+        description="Recover the fractional orders of coupled subdiffusion systems. "
+        "A companion to Y. Liu, arXiv:2502.01413.",
+    )
+    main.add_argument("--version", action="version", version=version("subdiffusion"))
+    commands = main.add_subparsers(required=True, metavar="COMMAND")
+
+    def command(name: str, run: Any, purpose: str, example: str) -> Any:
+        sub = commands.add_parser(
+            name, help=purpose, description=f"{purpose[0].upper()}{purpose[1:]}.",
+            epilog=f"example: subdiffusion {name} {example}",
+        )  # fmt: skip
+        sub.set_defaults(run=run)
+        return sub.add_argument
+
+    many: dict[str, Any] = {"nargs": "+", "action": "extend"}
+    add = command("tables", tables, "regenerate the paper's tables beside the printed ones", "2 4")
+    add("numbers", nargs="*", type=int, metavar="N", help="tables from 1 to 5 (default: all)")
+    add("--json", action="store_true", help="print JSON instead of text")
+
+    add = command("book", build_book, "run every notebook and build the book", "--out site")
+    add(
+        "--out",
+        default="_build",
+        metavar="DIR",
+        help="the front page is DIR/html/index.html (default: _build)",
+    )
+
+    add = command(
+        "simulate", simulate, "print a model's curves as CSV", "model.toml --orders 0.9 0.5"
+    )
+    add("model", metavar="MODEL.toml", help="the system and where it is observed")
+    add("--orders", nargs="+", type=float, required=True, metavar="ORDER", help="one per component")
+    add(
+        "--noise",
+        type=float,
+        default=0.0,
+        metavar="LEVEL",
+        help="largest relative error, as in 0.05",
+    )
+    add("--seed", type=int, default=0, help="of the noise (default: 0)")
+    add(
+        "--times",
+        nargs=3,
+        type=float,
+        metavar=("FIRST", "LAST", "COUNT"),
+        help="default: the model's, or 0.01 1 100",
+    )
+    add("--log", action="store_true", help="space --times evenly on a log scale")
+    add("--scheme", choices=SCHEMES, help="the time scheme (default: the model's, or laplace)")
+    add("--out", metavar="FILE", help="write to FILE instead of stdout")
+
+    add = command(
+        "fit", fit, "fit the orders to measured curves", "model.toml data.csv --free gain"
+    )
+    add(
+        "model",
+        metavar="MODEL.toml",
+        help="the system; options given here replace its [fit] table's",
+    )
+    add(
+        "data", metavar="DATA.csv", help="CSV, TSV, text or xlsx with the columns t and u1, u2, ..."
+    )
+    add("--json", action="store_true", help="print JSON instead of a report")
+    add("--plot", metavar="FILE", help="draw data, fit and residuals to a png, pdf or svg file")
+    add("--noise", choices=NOISES, help="how errors depend on the value (default: relative)")
+    add("--scheme", choices=SCHEMES, help="the time scheme (default: laplace)")
+    add("--start", nargs="+", type=float, metavar="ORDER", help="a guess; it only saves time")
+    add("--fix", **many, metavar="u2=ORDER", help="hold the orders of these components")
+    add(
+        "--free",
+        **many,
+        metavar="NAME",
+        help="also fit diffusivity, coupling, gain or baseline; gain:u2 frees one",
+    )
+    add(
+        "--columns",
+        **many,
+        default=[],
+        metavar="u1=HEADING",
+        help="the file's own names for t, u1, ...",
+    )
+    add(
+        "--decimal",
+        choices=(".", ","),
+        metavar="MARK",
+        help="'.' or ',' if the numbers do not show it",
+    )
+    add("--encoding", metavar="NAME", help="the code page of the headings, as in cp1251")
+    add("--sheet", metavar="NAME", help="the worksheet, if several hold data")
+    return main
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command, and return its exit status."""
+    args = parser().parse_args(argv)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # a console may lack α
+    # Remarks wait for the end, so that a refusal is a single line.
+    log, remarks = logging.getLogger("subdiffusion"), BufferingHandler(1000)
+    log.addHandler(remarks)
+    try:
+        with warnings.catch_warnings(record=True) as caught:
+            args.run(args)
+            sys.stdout.flush()
+        notes = [record.getMessage() for record in remarks.buffer]
+        for note in dict.fromkeys(notes + [str(warning.message) for warning in caught]):
+            _say(f"Note: {note}")
+        return 0
+    except BrokenPipeError:  # the reader, such as head, has seen enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    except KeyboardInterrupt:
+        _say("subdiffusion: interrupted")
+        return 130
+    except OSError as error:
+        cause = f"{error.filename}: {error.strerror}" if error.filename else str(error)
+    except MemoryError:
+        cause = "out of memory; use a coarser mesh or fewer times"
+    except (ValueError, ArithmeticError, book.BuildError) as error:
+        cause = str(error)
+    finally:
+        log.removeHandler(remarks)
+    _say(f"subdiffusion: error: {cause}")
+    return 1
