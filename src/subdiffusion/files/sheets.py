@@ -47,7 +47,7 @@ def _split(lines: Sequence[str], start: int, stop: int, separator: str) -> Itera
     line = start
     # A quote in a comment must not open a cell.
     source = (
-        text.replace('"', "") + "\n" if text.startswith("#") else text + "\n"
+        text.replace('"', "") + "\n" if is_comment([text]) else text + "\n"
         for text in (lines[i].rstrip(" ") for i in range(start, stop))
     )
     reader = csv.reader(source, delimiter=separator, skipinitialspace=True)
@@ -69,7 +69,8 @@ def _find_header(
     header, time, likely, above = None, 0, None, None
     for options in map(list, readings):
         for (_, cells), separator in options:
-            if header and separator == header[1] and time < len(cells) and is_numeric(cells[time]):
+            wide = len(cells) > max(time, 1)
+            if header and separator == header[1] and wide and is_numeric(cells[time]):
                 return header
         for (line, cells), separator in options:
             found = locate(cells[:MAX_COLUMNS], mapping) if len(cells) > 1 else {}

@@ -1,0 +1,112 @@
+import json
+import shutil
+import subprocess
+import sys
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+from references import EXAMPLES
+
+from subdiffusion import book, cli
+from subdiffusion.files import model
+
+
+@pytest.fixture
+def run(capsys, tmp_path, monkeypatch):
+    shutil.copytree(EXAMPLES, tmp_path, dirs_exist_ok=True)
+    monkeypatch.chdir(tmp_path)
+
+    def run(line):
+        try:
+            status = cli.main(line.split())
+        except SystemExit as stop:
+            status = stop.code
+        return status, *capsys.readouterr()
+
+    return run
+
+
+def test_tables(run):
+    status, out, err = run("tables 1 4 --json")
+    first, fourth = json.loads(out)
+    assert status == 0 and "table 4" in err
+    assert first["rows"][0]["printed"] == [0.899724, 0.499772]
+    assert first["rows"][0]["regenerated"] == pytest.approx([0.9, 0.5], abs=1e-5)
+    assert [row["source"] for row in fourth["rows"][:3]] == ["printed", "stop", "clip"]
+    assert run("tables 2")[1].startswith("Table 2")
+
+
+@pytest.mark.parametrize("name, extra", [("paper", ""), ("plate", ""), ("paper", "--scheme l1")])
+def test_simulate_then_fit(run, name, extra):
+    Path("made.csv").write_text(run(f"simulate {name}.toml --orders 0.3 0.75 {extra}")[1])
+    status, out, _ = run(f"fit {name}.toml made.csv --json --plot fit.svg {extra}")
+    result = json.loads(out)
+    assert (status, result["converged"], result["warnings"]) == (0, True, [])
+    assert result["orders"] == pytest.approx([0.3, 0.75], abs=1e-6)
+    assert np.shape(result["intervals"]) == (2, 2) and "<svg" in Path("fit.svg").read_text()
+
+
+def test_noise_is_seeded(run):
+    outputs = [
+        run(f"simulate paper.toml --orders 0.9 0.5 --noise 0.05 --seed {s}")[1] for s in (1, 1, 2)
+    ]
+    assert outputs[0] == outputs[1] != outputs[2]
+
+
+def test_fit_options(run):
+    Path("own.csv").write_text(Path("paper.csv").read_text().replace("t,u1,u2", "when,a,b"))
+    _, out, err = run(
+        "fit paper.toml own.csv --columns t=when u2=b --fix u1=0.9 --free gain --json"
+    )
+    result = json.loads(out)
+    assert result["orders"] == pytest.approx([0.9, 0.5], abs=0.01) and "not used: 'a'" in err
+    assert result["constants"]["gain:u2"]["value"] == pytest.approx(1, abs=0.02)
+
+
+@pytest.mark.parametrize(
+    "line, cause",
+    [
+        ("", "required"),
+        ("tables 6", "1 to 5"),
+        ("simulate paper.toml --orders 0.9", "orders must hold 2"),
+        ("simulate paper.toml --orders 0.9 0.5 --noise 5", "fraction"),
+        ("simulate paper.toml --orders 0.9 0.5 --out ./paper.toml", "never overwritten"),
+        ("fit absent.toml paper.csv", "absent.toml: No such file"),
+        ("fit paper.toml .", "directory"),
+        ("fit paper.csv paper.toml", "not valid TOML"),
+        ("fit gel.toml paper.csv", "u2, but components run from u1 to u1"),
+        ("fit paper.toml paper.csv --plot link.png", "never overwritten"),
+        ("fit paper.toml paper.csv --plot absent/fit.png", "does not exist"),
+        ("fit paper.toml paper.csv --plot fit.doc", "png"),
+        ("fit paper.toml paper.csv --fix 0.5", "u2=0.5"),
+        ("fit paper.toml paper.csv --free gian", "Did you mean 'gain'"),
+        ("fit paper.toml paper.csv --encoding klingon", "unknown"),
+    ],
+)
+def test_bad_input_is_one_line_and_changes_nothing(run, line, cause):
+    Path("link.png").symlink_to("paper.csv")
+    before = {path: path.read_bytes() for path in Path().glob("*.*")}
+    status, out, err = run(line)
+    assert status and not out and cause in err and err.count("\n") == 1
+    assert before == {path: path.read_bytes() for path in Path().glob("*.*")}
+
+
+def test_a_fit_that_does_not_converge_fails(run, monkeypatch):
+    real = model.fit_orders
+    monkeypatch.setattr(model, "fit_orders", lambda *args: replace(real(*args), converged=False))
+    status, out, err = run("fit paper.toml paper.csv")
+    assert status == 1 and "NOT converged" in out and "did not converge" in err
+
+
+def test_the_book_without_its_extra_says_what_to_install(run, monkeypatch):
+    monkeypatch.setattr(book, "find_spec", lambda name: None)
+    status, _, err = run("book")
+    assert status == 1 and "subdiffusion[book]" in err
+
+
+def test_computing_needs_no_plots_or_file_formats():
+    code = "import sys, subdiffusion.paper.claims; print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
+    assert not {"matplotlib", "openpyxl", "IPython", "subdiffusion.files"} & set(loaded)

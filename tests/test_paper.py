@@ -1,0 +1,83 @@
+import numpy as np
+import pytest
+
+import subdiffusion as sd
+from subdiffusion.paper import claims, printed, settings, sweeps
+from subdiffusion.paper.convergence import Convergence
+from subdiffusion.paper.recovery import Recovery
+from subdiffusion.paper.settings import Example
+
+
+def test_the_printed_values_were_copied_consistently():
+    errors = 100 * np.abs(np.array(list(printed.ORDERS.values())) / settings.ORDERS[2] - 1)
+    assert errors == pytest.approx(np.array(list(printed.ERRORS[0.5, 0.5].values())), abs=1.01e-4)
+    totals = [right + lost for right, lost, _, _ in printed.COUNTS.values()]
+    assert totals == [len(settings.starts(2))] * 3 + [len(settings.starts(3))] * 3
+
+
+def test_one_draw_is_shared_by_cases_and_levels():
+    example = Example(2)
+    clean = example.data("C").values
+    draws = [(example.data("C", level).values / clean - 1) / level for level in (0.01, 0.05)]
+    assert draws[0] == pytest.approx(draws[1], abs=1e-12)
+    assert np.array_equal(
+        example.data("B", 0.05).values[:, 0], example.data("C", 0.05).values[:, 1]
+    )
+
+
+@pytest.mark.parametrize(
+    "count, stop, clip", [(2, [14, 10, 35], [45, 45, 45]), (3, [20, 31, 145], [124, 165, 165])]
+)
+def test_counts_agree_with_an_independent_implementation(count, stop, clip):
+    runs = Convergence(Example(count))
+    assert (runs.converged("stop"), runs.converged("clip")) == (stop, clip)
+
+
+def test_linearised_errors_against_noise_draws():
+    errors = sweeps.linearised_errors(Example(2), "B", 0.01)[1]
+    assert Recovery(2).study("B", 0.01, 200).rms == pytest.approx(errors, rel=0.15)
+
+
+@pytest.mark.parametrize(
+    "runs",
+    [
+        Recovery(1, Example(2, (0.8, 0.4))),
+        Recovery(2, Example(2, time_steps=50)),
+        Recovery(2, levels=[0.02]),
+        Recovery(3, start=(0.5, 0.5)),
+        Convergence(Example(2, (0.8, 0.4))),
+        Convergence(Example(2), level=0.01, on_exit="clip"),
+    ],
+)
+def test_other_settings_claim_no_comparison(runs):
+    text = str(runs.table()) + (
+        runs.summary(5) + str(runs.spread(5)) if runs.number < 4 else runs.summary()
+    )
+    assert "printed" not in text and "Table" not in text and "not the paper's" in text
+
+
+def test_a_run_that_diverges_shows_no_number():
+    rows = Recovery(1, on_exit="stop").table().rows
+    assert rows[1] == ["A", "regenerated", "diverged", "diverged", "diverged"]
+
+
+def test_verdicts_follow_the_evidence(monkeypatch):
+    def verdicts():
+        return {claim.statement: claim.verdict for claim in claims.scoreboard(draws=10)}
+
+    assert verdicts()["Of 45 starts, 39, 35 and 39 converge"] == "not reproduced"
+    monkeypatch.setattr(
+        printed, "COUNTS", {**printed.COUNTS, **dict.fromkeys("ABC", (45, 0, 1, 9))}
+    )
+    changed = verdicts()
+    assert changed["Of 45 starts, 45, 45 and 45 converge"] == "holds if iterates are clipped"
+    assert changed["For K = 2, they take at most 9, 9 and 9 steps"] == "holds"
+
+
+def test_text_stays_text_in_every_format():
+    table = sd.Table(
+        "<i>50 %</i>", ["a_b", "c"], [["=1+1", r"<script>\input{x}$"], ["-1.5", "@x"]], "t"
+    )
+    assert "<script>" not in table._repr_html_() and "<i>" not in table.html()
+    assert table.csv().splitlines()[1:] == [r"'=1+1,<script>\input{x}$", "-1.5,'@x"]
+    assert r"\textbackslash{}input\{x\}\$" in table.latex() and r"a\_b" in table.latex()

@@ -1,0 +1,94 @@
+import joblib
+import numpy as np
+import pytest
+from distributed import Client, LocalCluster
+from references import TIMES, pair
+
+import subdiffusion as sd
+from subdiffusion.paper.settings import Example
+
+SYSTEM = pair(20)  # it holds a lambda, which workers must receive too
+FORWARD = sd.Forward(SYSTEM, TIMES, 0.5, "laplace")
+TRUTH = np.array([0.9, 0.5])
+
+
+def draws(**options):
+    return sd.noise_study(FORWARD, TRUTH, 0.05, [1], draws=24, seed=3, **options)
+
+
+def same(one, other):
+    return np.array_equal(one.orders, other.orders) and np.array_equal(
+        one.intervals, other.intervals
+    )
+
+
+def test_a_draw_is_the_fit_of_its_seed():
+    values = sd.add_noise(FORWARD(TRUTH), 0.05, seed=3 + 7)[:, 1]
+    alone = sd.fit_orders(SYSTEM, sd.Observations(TIMES, values, 0.5, [1]))
+    assert draws().orders[7] == pytest.approx(alone.orders, abs=1e-12)
+
+
+def test_workers_do_not_change_the_result():
+    assert same(draws(jobs=1), draws(jobs=2))
+
+
+def test_on_a_dask_cluster():
+    cluster = LocalCluster(
+        n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
+    )
+    with cluster, Client(cluster) as client:
+        with joblib.parallel_config(backend="dask"):
+            study = draws()
+        done = client.run(lambda dask_worker: dask_worker.state.executed_count)
+    assert sum(done.values()) > 0
+    assert same(study, draws())
+
+
+def test_wrong_orders_are_counted_apart():
+    example = Example(3)
+    starts = [(0.9, 0.6, 0.5), (0.8, 0.9, 0.5), (0.1, 0.1, 0.1)]
+    study = sd.multistart(
+        example.system, example.data("D"), starts, example.true_orders, on_exit="stop"
+    )
+    assert study.outcomes().tolist() == ["converged", "wrong orders", "diverged"]
+
+
+def test_progress_goes_to_stderr(capsys):
+    draws(progress=False)
+    assert capsys.readouterr() == ("", "")
+    draws()
+    out, err = capsys.readouterr()
+    assert not out and "/24" in err
+
+
+@pytest.mark.parametrize("noise, level", [("relative", 0.01 / np.sqrt(3)), ("bounded", 0.01)])
+@pytest.mark.parametrize("options", [{}, {"fixed": {0: 0.9}, "free": "gain"}])
+def test_predicted_errors_match_noise_draws(noise, level, options):
+    predicted = sd.predict_errors(
+        SYSTEM, TRUTH, TIMES, 0.5, [0], level=level, noise=noise, **options
+    )
+    study = sd.noise_study(
+        FORWARD, TRUTH, 0.01, [0], draws=200, noise=noise, start=TRUTH, **options
+    )
+    assert predicted == pytest.approx(study.rms * TRUTH, rel=0.2)
+
+
+def test_predicted_errors_for_absolute_noise_are_the_textbook_ones():
+    jacobian = FORWARD.jacobian(TRUTH).reshape(-1, 2)
+    exact = 0.01 * np.sqrt(np.linalg.inv(jacobian.T @ jacobian).diagonal())
+    assert sd.predict_errors(
+        SYSTEM, TRUTH, TIMES, 0.5, level=0.01, noise="absolute"
+    ) == pytest.approx(exact)
+
+
+def test_an_unseen_order_has_an_infinite_error():
+    errors = sd.predict_errors(pair(20, [[-1, 0], [0, -1]]), TRUTH, TIMES, 0.5, [0], level=0.01)
+    assert errors[0] < 0.001 and errors[1] == np.inf
+
+
+@pytest.mark.parametrize(
+    "name, value", [("jobs", 0), ("draws", 0), ("level", -1), ("components", [2])]
+)
+def test_bad_arguments_are_named(name, value):
+    with pytest.raises(ValueError, match=name):
+        sd.noise_study(FORWARD, TRUTH, **{"level": 0.01, name: value})
