@@ -10,6 +10,7 @@ from scipy.stats import t as student
 import subdiffusion as sd
 from subdiffusion.inverse.minimax import minimax
 from subdiffusion.inverse.misfit import deviance
+from subdiffusion.paper import settings
 from subdiffusion.paper.settings import Example, starts
 
 TWO, THREE = Example(2, scheme="laplace"), Example(3, scheme="laplace")
@@ -285,3 +286,12 @@ def test_the_report_and_the_plot():
     dots, curve = canvas.axes[0].lines[:2]
     assert dots.get_ydata() == pytest.approx(fit.data.values[:, 0])
     assert curve.get_ydata() == pytest.approx(TWO.forward(fit.orders)[:, 0])
+
+
+def test_many_mirror_images_give_one_warning_and_intervals_that_span_them():
+    four, orders = settings.system(4, cells=20), (0.9, 0.7, 0.5, 0.3)
+    curve = sd.Forward(four, TWO.forward.times, 0.5, "laplace")(orders)[:, [0]]
+    fit = sd.fit_orders(four, sd.Observations(TWO.forward.times, sd.add_noise(curve, 1e-7), 0.5))
+    assert len(fit.alternatives) > 1
+    assert sum("second minimum" in warning for warning in fit.warnings) == 1
+    assert fit.intervals[1:] == pytest.approx(np.tile([0.3, 0.7], (3, 1)), abs=0.01)

@@ -1,8 +1,10 @@
 """Make papermill's parameters behave: lists and 1e-3 arrive as text, and typos pass unseen."""
 
 import ast
+from pathlib import Path
 from typing import Any
 
+from .book import sources
 from .checks import suggestion
 
 
@@ -47,3 +49,9 @@ def read_parameters(namespace: dict[str, Any]) -> None:
         value = namespace[name] if isinstance(default, str) else _literal(namespace[name])
         lone = isinstance(default, list) and not isinstance(value, list) and value is not None
         namespace[name] = [value] if lone else value
+
+
+def find_file(name: str) -> Path:
+    """A file parameter's path. The book's own examples are found from any folder."""
+    path = Path(name)
+    return sources() / path if path.parts[:1] == ("examples",) and not path.exists() else path

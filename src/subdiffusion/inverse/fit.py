@@ -13,7 +13,7 @@ from ..problem.observations import Observations
 from ..problem.system import System
 from .descent import Minimum, descend
 from .diagnostics import residual_warnings, unknown_warnings
-from .intervals import covariance, profile, quantile
+from .intervals import covariance, profiles, quantile
 from .minimax import fills_its_bounds, minimax, posterior
 from .misfit import NOISES, Misfit, informative, plausible
 from .model import Model
@@ -124,23 +124,17 @@ def _assess(misfit: Misfit, minima: list[Minimum]) -> Fit:
 
     rivals: list[Minimum] = []
     if ends is None:
-        ends = profile(misfit, best, level)
-        for other in near[1:]:
-            if _separate(misfit, other, [best, *rivals], variance):
-                rivals.append(other)
-            elif np.all((ends[:, 0] <= other.x) & (other.x <= ends[:, 1])):
-                continue
-            own = profile(misfit, other, level)
-            ends = np.column_stack([np.minimum(ends, own)[:, 0], np.maximum(ends, own)[:, 1]])
+        ends, rivals = profiles(misfit, near, level, variance)
     ends = np.column_stack([np.minimum(ends[:, 0], x), np.maximum(ends[:, 1], x)])
 
     doubts += unknown_warnings(model, x, ends, errors)
-    for other in rivals:
-        values = np.where(model.is_scale, np.exp(other.x * model.is_scale), other.x)
+    if rivals:
+        values = np.where(model.is_scale, np.exp(rivals[0].x * model.is_scale), rivals[0].x)
         where = ", ".join(f"{name} = {value:.3g}" for name, value in zip(model.names, values))
+        more = f"them all, with {len(rivals) - 1} more in alternatives" if rivals[1:] else "both"
         doubts.append(
             f"A second minimum, at {where}, explains the data about as well. The intervals "
-            "span both."
+            f"span {more}."
         )
     if not converged:
         doubts.insert(0, "The search did not converge; the values shown are where it stopped.")
@@ -176,14 +170,6 @@ def _assess(misfit: Misfit, minima: list[Minimum]) -> Fit:
         notes=notes,
         iterations=misfit.evaluations,
     )
-
-
-def _separate(misfit: Misfit, minimum: Minimum, others: list[Minimum], variance: float) -> bool:
-    """Whether a minimum is a pit of its own, not one more point of a flat valley."""
-    units = misfit.model.units(minimum.x)
-    matrix = covariance(misfit(minimum.x)[1], np.sqrt(variance), units)
-    seen = np.sqrt(matrix.diagonal()) < 100 * units
-    return all(np.any(np.abs((minimum.x - other.x) / units)[seen] > 0.02) for other in others)
 
 
 def _remark(fit: Fit, misfit: Misfit, offered: Array) -> None:

@@ -108,3 +108,44 @@ def profile(misfit: Misfit, minimum: Minimum, level: float) -> Array:
         slight = abs(bend) < 0.08 * move[k] and np.all(np.abs(move) < 0.5 * room)
         ends[k, 0] = ends[k, 0] + bend if slight else _end(misfit, minimum, k, -move, level)
     return ends.clip(model.lower[:, None], model.upper[:, None])
+
+
+def _separate(misfit: Misfit, minimum: Minimum, others: list[Minimum], variance: float) -> bool:
+    """Whether a minimum is a pit of its own, not one more point of a flat valley."""
+    units = misfit.model.units(minimum.x)
+    matrix = covariance(misfit(minimum.x)[1], np.sqrt(variance), units)
+    seen = np.sqrt(matrix.diagonal()) < 100 * units
+    return all(np.any(np.abs((minimum.x - other.x) / units)[seen] > 0.02) for other in others)
+
+
+def _mirrored(
+    minimum: Minimum, known: list[tuple[Minimum, Array]], variance: float
+) -> Array | None:
+    """The ends of a `known` minimum that is this one with unknowns exchanged, exchanged to suit."""
+    ranks = np.argsort(np.argsort(minimum.x))
+    for other, ends in known:
+        order = np.argsort(other.x)[ranks]
+        alike = np.abs(other.x[order] - minimum.x).max() < 2e-3
+        if alike and abs(other.cost - minimum.cost) < 1e-3 * variance:
+            return ends[order]
+    return None
+
+
+def profiles(
+    misfit: Misfit, minima: list[Minimum], level: float, variance: float
+) -> tuple[Array, list[Minimum]]:
+    """Ends that span the valleys of all `minima`, and those that rival the first."""
+    best, ends = minima[0], profile(misfit, minima[0], level)
+    known, rivals = [(best, ends)], list[Minimum]()
+    for other in minima[1:]:
+        own = None
+        if _separate(misfit, other, [best, *rivals], variance):
+            rivals.append(other)
+            own = _mirrored(other, known, variance)  # K alike components have K! such images
+        elif np.all((ends[:, 0] <= other.x) & (other.x <= ends[:, 1])):
+            continue
+        if own is None:
+            own = profile(misfit, other, level)
+            known.append((other, own))
+        ends = np.column_stack([np.minimum(ends, own)[:, 0], np.maximum(ends, own)[:, 1]])
+    return ends, rivals

@@ -96,11 +96,14 @@ def _many_starts(rule: str) -> Iterator[Finding]:
                 f"{listing(ours)} of {total}",
             )  # fmt: skip
         close = np.abs(np.subtract(ours, theirs)).max() <= 0.05 * total
-        yield f"Of {total} starts, {listing(theirs)} converge", page, bool(close), listing(ours)
+        yield (
+            f"In {cases(names)}, {listing(theirs)} of {total} starts converge", page, bool(close),
+            listing(ours),
+        )  # fmt: skip
         most = [max(runs.steps(rule, case), default=0) for case in names]
         limits = [printed.COUNTS[case][3] for case in names]
         yield (
-            f"For K = {count}, they take at most {listing(limits)} steps", page,
+            f"{cases(names)} converge within {listing(limits)} steps", page,
             all(0 < a <= b for a, b in zip(most, limits)), listing(most),
         )  # fmt: skip
         failed: Array = np.array([runs.studies[rule, c].outcomes() != "converged" for c in names])

@@ -111,7 +111,11 @@ class Convergence:
             text = f'**With `on_exit="{rule}"`** {listing(ours)} starts converge in {cases(names)}.'
             if self.comparable:
                 same = [case for case, a, b in zip(names, ours, theirs) if a == b]
-                text += f" That equals the printed count in {cases(same)}."
+                text += (
+                    f" That matches the paper in {cases(same)}."
+                    if same
+                    else " None matches the paper."
+                )
             for case in names:
                 study = self.studies[rule, case]
                 wrong = study.orders[study.outcomes() == "wrong orders"]

@@ -14,7 +14,7 @@ from ..studies import Study, noise_study
 from ..table import Table
 from . import printed
 from .settings import CASES, DIFFERENCE_STEP, LEVELS, TOLERANCE, Example
-from .wording import OFF_SETTING, cases, listing, percent, vector
+from .wording import OFF_SETTING, cases, listing, percent, span, vector
 
 
 @dataclass(frozen=True)
@@ -95,9 +95,9 @@ class Recovery:
         """The table in the paper's layout, each printed row above the regenerated one."""
 
         def regenerated(case: str, level: float) -> str:
-            return (
-                vector(self._found(case, level)) if self.runs[case, level].converged else "diverged"
-            )
+            # Later digits of an error come from rounding, and differ between processors.
+            found = vector(self._found(case, level), ".6f" if self.number == 1 else ".4f")
+            return found if self.runs[case, level].converged else "diverged"
 
         sources: dict[str, Callable[[str, float], str]] = {"computed": regenerated}
         if self.comparable:
@@ -131,22 +131,23 @@ class Recovery:
         return {"table": self.number, "title": self.table().title, "rows": rows}
 
     def spread(self, draws: int) -> Table:
-        """The errors over many draws, and where each printed error lies among them."""
+        """The table's entries over many draws, and where each printed one lies among them."""
         header = ["case", "δ", "order", "5th centile", "median", "95th centile"]
-        header += ["printed", "draws at or below it"] * self.comparable
-        rows = []
+        header += ["printed", "draws as accurate"] * self.comparable
+        rows, form = [], ".4f" if self.number == 1 else ".3f"
         for case, level in [key for key in self.runs if key[1]]:
             study = self.study(case, level, draws)
-            for k, errors in enumerate(100 * study.errors.T):
-                errors = np.where(study.converged, errors, np.inf)
-                centiles = np.percentile(errors, [5, 50, 95], method="nearest")
+            errors = np.where(study.converged[:, None], 100 * study.errors, np.inf)
+            entries = study.orders if self.number == 1 else errors
+            for k, column in enumerate(entries.T):
+                centiles = np.percentile(column, [5, 50, 95], method="nearest")
                 rows.append([case, percent(level), f"α{k + 1}"])
-                rows[-1] += [f"{error:.3f}" if error < np.inf else "diverged" for error in centiles]
+                rows[-1] += [format(x, form) if x < np.inf else "diverged" for x in centiles]
                 if self.comparable:
-                    theirs = self.printed_errors(case, level)[k]
-                    rows[-1] += [f"{theirs:.3f}", percent(float(np.mean(errors <= theirs)))]
-        title = f"Relative errors (%) over {draws} noise draws"
-        return Table(title, header, rows, f"table_{self.number}_draws")
+                    share = float(np.mean(errors[:, k] <= self.printed_errors(case, level)[k]))
+                    rows[-1] += [format(self._printed(case, level)[k], form), percent(share)]
+        what = "Last iterates" if self.number == 1 else "Relative errors (%)"
+        return Table(f"{what} over {draws} noise draws", header, rows, f"table_{self.number}_draws")
 
     def summary(self, draws: int) -> str:
         """What agrees and what does not, in Markdown."""
@@ -157,7 +158,7 @@ class Recovery:
             text = (
                 f'**With `on_exit="{run.on_exit}"`** {len(steps)} of {len(run.runs)} runs converge'
             )
-            text += f", in {min(steps)} to {max(steps)} steps." if steps else "."
+            text += f", in {span(steps)} steps." if steps else "."
             if lost:
                 text += (
                     f" The others, in {cases(sorted({case for case, _ in lost}))}, end by step "
@@ -184,8 +185,8 @@ class Recovery:
                 below[case] = small & study.converged
             counts = listing(f"{hits.sum()} in Case {case}" for case, hits in below.items())
             lines.append(
-                f"**At δ = {percent(level)}**, of {draws} noise draws, those with both errors as "
-                f"small as printed number {counts}; {np.all(list(below.values()), axis=0).sum()} "
-                "manage it in all three cases at once."
+                f"**At δ = {percent(level)}** we tried {draws} noise draws. The number that are as "
+                f"accurate as the printed entry, in both orders, is {counts}. In all three cases "
+                f"at once it is {np.all(list(below.values()), axis=0).sum()}."
             )
         return lines

@@ -16,6 +16,14 @@ def percent(share: float) -> str:
     return f"{100 * share:.4g} %"
 
 
+def span(counts: list[int]) -> str:
+    """
+    >>> span([4, 7, 5]), span([4, 4])
+    ('4 to 7', '4')
+    """
+    return " to ".join(map(str, sorted({min(counts), max(counts)})))
+
+
 def listing(words: Iterable[object]) -> str:
     """
     >>> listing("ABC")

@@ -1,12 +1,51 @@
-"""The figures of the five table pages."""
+"""The figures of the paper's method and its five tables."""
+
+from typing import Any
 
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.colors import BoundaryNorm
 
+from ..inverse.gauss_newton import CLIP, gauss_newton
 from ..paper.convergence import Convergence
 from ..paper.recovery import Recovery
+from ..paper.settings import CASES, Example
 from .style import CASE_COLOURS, GREY, INK, VERMILION, Figure, figure
+
+
+def sensitivities(example: Example) -> Figure:
+    """The derivative of each observed curve in each order."""
+    canvas, axes = figure(1, example.count, sharey=True)
+    jacobian = example.forward.jacobian(example.true_orders)
+    for j, ax in enumerate(axes):
+        ax.axhline(0, color=GREY, lw=0.6)
+        for k, dashes in zip(range(example.count), ["-", "--", ":"]):
+            label = rf"$\partial u_{j + 1} / \partial\alpha_{k + 1}$"
+            ax.plot(example.forward.times, jacobian[:, j, k], dashes, label=label)
+        ax.set(xlabel="$t$", xscale="log", title=f"$u_{j + 1}$ at $x = 0.5$")
+        ax.legend(frameon=False)
+    axes[0].set_ylabel("sensitivity")
+    return canvas
+
+
+def landscapes(example: Example, starts: Any) -> Figure:
+    """The misfit of each two-component case, with the clipped iteration from each start."""
+    canvas, axes = figure(1, 3, 2.7, sharey=True)
+    grid, forward = np.linspace(*CLIP, 60), example.forward
+    curves = np.array([[forward((first, second)) for first in grid] for second in grid])
+    squares = ((curves - forward(example.true_orders)) ** 2).sum(axis=2) / 2
+    for ax, case in zip(axes, "ABC"):
+        misfit = np.log10(squares[..., CASES[case]].sum(axis=-1)).clip(-4, 1)
+        shades = ax.contourf(grid, grid, misfit, np.linspace(-4, 1, 11), cmap="Greys_r", alpha=0.6)
+        for start in np.atleast_2d(starts):
+            path = gauss_newton(example.system, example.data(case), start, forward=forward).path
+            ax.plot(*path.T, ".-", color=CASE_COLOURS[case], lw=1.3)
+            ax.plot(*start, "o", color=CASE_COLOURS[case], mfc="white")
+        ax.plot(*example.true_orders, "*", color="white", mec=INK, ms=12)
+        ax.set(xlabel=r"$\alpha_1$", title=f"Case {case}", xlim=(0, 1.02), ylim=(-0.02, 1.02))
+    axes[0].set_ylabel(r"$\alpha_2$")
+    canvas.colorbar(shades, ax=axes, label=r"$\log_{10}\Phi$", ticks=range(-4, 2))
+    return canvas
 
 
 def iterates(recovery: Recovery) -> Figure:

@@ -1,0 +1,37 @@
+title: Orders of coupled subdiffusion
+author: the subdiffusion contributors
+copyright: "2026"
+only_build_toc_files: true
+exclude_patterns: [.venv, .git, _build, dist, src, tests, benchmarks]
+bibtex_bibfiles: [book/references.bib]
+
+# papermill runs the notebooks; the pages show the outputs stored in them.
+execute:
+  execute_notebooks: "off"
+
+parse:
+  myst_enable_extensions: [amsmath, colon_fence, dollarmath]
+
+html:
+  extra_footer: An independent companion to arXiv:2502.01413, not the work of that paper's author.
+
+launch_buttons:
+  binderhub_url: ""
+
+sphinx:
+  extra_extensions:
+    - sphinx.ext.autodoc
+    - sphinx.ext.napoleon
+    - sphinx_proof
+    - sphinx-mathjax-offline
+  config:
+    html_static_path: [book/_static]
+    html_css_files: [subdiffusion.css]
+    html_show_copyright: false
+    nb_render_markdown_format: myst
+    myst_heading_anchors: 3
+    default_role: code
+    autodoc_member_order: bysource
+    autodoc_typehints: none
+    napoleon_use_ivar: true
+    bibtex_reference_style: author_year

@@ -1,0 +1,34 @@
+format: jb-book
+root: index
+parts:
+  - caption: The method
+    chapters:
+      - file: notebooks/problem
+      - file: notebooks/l1_scheme
+      - file: notebooks/gauss_newton
+  - caption: The five tables
+    chapters:
+      - file: notebooks/table_1
+      - file: notebooks/table_2
+      - file: notebooks/table_3
+      - file: notebooks/table_4
+      - file: notebooks/table_5
+      - file: notebooks/open_settings
+  - caption: Beyond the paper
+    chapters:
+      - file: notebooks/fast_solvers
+      - file: notebooks/robust_fit
+      - file: notebooks/model_error
+      - file: notebooks/planning
+      - file: notebooks/dimensions
+      - file: notebooks/components
+      - file: notebooks/own_data
+  - caption: Reference
+    chapters:
+      - file: book/rerun
+      - file: book/files
+      - file: book/fit_method
+      - file: book/api
+      - file: book/speed
+      - file: notebooks/versions
+      - file: book/bibliography
