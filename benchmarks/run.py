@@ -109,17 +109,20 @@ def growth():
 
 
 def paper_fits():
-    for example in settings.Example(2), settings.Example(3):
-        start = (0.5, 0.5) if example.count == 2 else (0.8, 0.6, 0.4)
-        for case, level in [(case, level) for case in example.cases for level in (0, 0.01, 0.05)]:
-            system, data = example.system, example.data(case, level)
+    """Each method fits data from its own scheme, with the same noise draw."""
+    for count, start in (2, (0.5, 0.5)), (3, (0.8, 0.6, 0.4)):
+        stepped, exact = (settings.Example(count, scheme=scheme) for scheme in ("l1", "laplace"))
+        for case, level in [(case, level) for case in exact.cases for level in (0, 0.01, 0.05)]:
+            system, data = exact.system, stepped.data(case, level)
             if not sd.gauss_newton(system, data, start).converged:
                 continue  # there is no time to compare with
             times = race(
-                partial(sd.fit_orders, system, data, start),
+                partial(sd.fit_orders, system, exact.data(case, level), start),
                 partial(paper_recipe, system, data, start),
+                partial(sd.fit_orders, system, data, start, "l1"),
             )
-            yield versus(f"Case {case}, δ = {100 * level:g} %", *times, 5)
+            row = versus(f"Case {case}, δ = {100 * level:g} %", *times[:2], 5)
+            yield [*row, scored(times[1] / times[2])[0]]
 
 
 def varied(*cells):
@@ -215,7 +218,7 @@ SECTIONS = {
         jacobians,
     ),
     "growth": ("Ten times the size, K = 2", ["Work", "Time", "Target", "Arrays", "Target"], growth),
-    "fit": ("One fit, against the paper's recipe", VERSUS, paper_fits),
+    "fit": ("One fit, against the paper's recipe", [*VERSUS, "With l1"], paper_fits),
     "plane": ("128×128 cells, K = 3, variable coefficients", VERSUS, plane),
     "large": ("Large problems", ["Work", "Time", "Memory", "Target"], large),
 }

@@ -99,3 +99,13 @@ def test_time_zero_gives_the_initial_value(scheme, times):
     forward = sd.Forward(pair(), times, 0.5, scheme)
     assert forward((0.9, 0.5))[0] == pytest.approx([2, 1], rel=1e-13)
     assert not forward.jacobian((0.9, 0.5))[0].any()
+
+
+@pytest.mark.parametrize("coupling", [[[-1, 1], [1, -1]], [[0, 5], [-5, 0]]])
+@pytest.mark.parametrize("orders", [(0.999, 0.999), (0.01, 0.6)])
+def test_many_times_are_interpolated_without_loss(coupling, orders):
+    system, times = pair(20, coupling), np.geomspace(1e-4, 1e4, 5000)
+    many = sd.Forward(system, times, 0.5, "laplace").value_and_jacobian(orders)
+    few = sd.Forward(system, times[::7], 0.5, "laplace").value_and_jacobian(orders)
+    for found, direct in zip(many, few):
+        np.testing.assert_allclose(found[::7], direct, rtol=1e-9, atol=1e-14)

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..checks import AccuracyError, Array
 from .blocks import Blocks
+from .panels import Panels
 from .poles import pole_free_sector
 from .space import Space
 
@@ -14,6 +15,8 @@ TOLERANCE = 1e-9
 #: A window of times that share a hyperbola spans at most this many decades.
 DECADES = 2.5
 MAX_WEIGHTS = 60_000_000
+#: Past this many times, a contour's weights outgrow the cache, and interpolation is faster.
+MANY = 2000
 
 #: From the last time of a window to (shift, opening): no pole has |arg(s − shift)| < π/2 + opening.
 Sector = Callable[[float], tuple[float, float]]
@@ -83,23 +86,27 @@ class Laplace:
 
     def __init__(self, times: Array) -> None:
         self.times = times
-        self.contours: dict[int, Contour] = {}
+        self.contours: dict[int, tuple[Contour, Panels | None]] = {}
 
-    def fixed_contour(self, guide: Blocks) -> Contour | None:
+    def fixed_contour(self, guide: Blocks) -> tuple[Contour, Panels | None] | None:
         """A contour that serves all orders, if the numerical range of A guarantees one."""
         twelfths = math.ceil(guide.angle / (np.pi / 12) - 1e-9)  # rounded so contours are reused
         if twelfths > 5:
             return None
         if twelfths not in self.contours:
             opening = (6 - twelfths) * np.pi / 12
-            self.contours = {twelfths: Contour(self.times, lambda _: (0.0, opening))}
+            # The curve is analytic for |arg t| < opening.
+            panels = Panels(self.times) if len(self.times) > MANY and twelfths <= 2 else None
+            times = panels.samples if panels else self.times
+            self.contours = {twelfths: (Contour(times, lambda _: (0.0, opening)), panels)}
         return self.contours[twelfths]
 
     def __call__(self, space: Space, guide: Blocks, orders: Array, derivative: bool) -> Array:
         """The curve in `space`. `guide` is a small space with the same poles."""
-        contour = self.fixed_contour(guide)
-        if contour is not None:
-            return contour(space, orders, derivative)
+        if fixed := self.fixed_contour(guide):
+            contour, panels = fixed
+            curve = contour(space, orders, derivative)
+            return panels(curve) if panels else curve
         sectors = {run[-1]: pole_free_sector(guide, orders, run[-1]) for run in windows(self.times)}
         curve = Contour(self.times, sectors.__getitem__)(space, orders, derivative)
         # Growth amplifies rounding, which a second contour with other nodes brings to light.
