@@ -18,6 +18,7 @@ bench-record: $(READY)
 
 notebooks: $(READY)
 	$(BIN)/python -c "from subdiffusion.book import build; print(build(store=True))"
+	$(BIN)/python book/readme_figure.py
 
 lint: $(READY)
 	$(BIN)/ruff check .

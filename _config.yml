@@ -2,7 +2,7 @@ title: Orders of coupled subdiffusion
 author: the subdiffusion contributors
 copyright: "2026"
 only_build_toc_files: true
-exclude_patterns: [.venv, .git, _build, dist, src, tests, benchmarks]
+exclude_patterns: [".*", _build, dist, src, tests, benchmarks]
 bibtex_bibfiles: [book/references.bib]
 
 # papermill runs the notebooks; the pages show the outputs stored in them.
@@ -19,6 +19,7 @@ launch_buttons:
   binderhub_url: ""
 
 sphinx:
+  recursive_update: true
   extra_extensions:
     - sphinx.ext.autodoc
     - sphinx.ext.napoleon
@@ -27,6 +28,9 @@ sphinx:
   config:
     html_static_path: [book/_static]
     html_css_files: [subdiffusion.css]
+    # A second header would repeat the search box, and take over the menu button on a phone.
+    html_theme_options:
+      navbar_persistent: []
     html_show_copyright: false
     nb_render_markdown_format: myst
     myst_heading_anchors: 3

@@ -57,7 +57,7 @@ class Study:
 
     @property
     def errors(self) -> Array:
-        """Relative errors |found − true| / true, as (runs, K)."""
+        """The size of each relative error, as (runs, K)."""
         return np.abs(self.orders / self.truth - 1)
 
     @property

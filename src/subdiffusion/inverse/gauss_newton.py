@@ -50,7 +50,7 @@ class Iteration:
 
     def __repr__(self) -> str:
         orders = ", ".join(f"{order:.6f}" for order in self.orders)
-        return f"Gauss-Newton stopped at ({orders}) after {self.iterations} steps: {self.reason}"
+        return f"Gauss-Newton stopped at ({orders}) on step {self.iterations}: {self.reason}"
 
 
 def gauss_newton(

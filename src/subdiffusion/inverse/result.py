@@ -107,7 +107,7 @@ class Fit:
             "sigma": f"{level:.3g} times the given sigma",
         }
         links = [
-            f"{self.names[i]} and {self.names[j]} {self.correlation[i, j]:+.2f}"
+            f"{self.names[i]} and {self.names[j]} ({self.correlation[i, j]:+.2f})"
             for i, j in combinations(range(len(self.names)), 2)
             if abs(self.correlation[i, j]) >= 0.8
         ]
@@ -129,4 +129,5 @@ class Fit:
     def _repr_html_(self) -> str:
         table, lines = self._report()
         items = "".join(f"<li>{html.escape(line)}</li>" for line in lines)
+        items = items.replace("<li>Warning:", "<li><strong>Warning:</strong>")
         return f'{table.html()}<ul class="fit-report">{items}</ul>'

@@ -19,6 +19,12 @@ CONDITIONS = {
     "stop": "holds if leaving the box counts as divergence",
 }
 
+_BADGES = {
+    HOLDS: '<span class="verdict yes">✓&nbsp;{}</span>',
+    FAILS: '<span class="verdict no">✗&nbsp;{}</span>',
+    "": '<span class="verdict if">◐&nbsp;{}</span>',
+}
+
 #: A claim in our words, the page with the evidence, whether it held, and what was measured.
 Finding = tuple[str, str, bool, str]
 
@@ -96,10 +102,8 @@ def _many_starts(rule: str) -> Iterator[Finding]:
                 f"{listing(ours)} of {total}",
             )  # fmt: skip
         close = np.abs(np.subtract(ours, theirs)).max() <= 0.05 * total
-        yield (
-            f"In {cases(names)}, {listing(theirs)} of {total} starts converge", page, bool(close),
-            listing(ours),
-        )  # fmt: skip
+        by_case = listing(f"{number} ({case})" for number, case in zip(theirs, names))
+        yield f"Of {total} starts, {by_case} converge", page, bool(close), listing(ours)
         most = [max(runs.steps(rule, case), default=0) for case in names]
         limits = [printed.COUNTS[case][3] for case in names]
         yield (
@@ -148,7 +152,7 @@ def markdown(claims: list[Claim], folder: str) -> str:
     plain, failed = verdicts.count(HOLDS), verdicts.count(FAILS)
     rows = [
         f"| [{claim.statement}]({folder}/{claim.page}.ipynb) | {claim.measured} | "
-        f"**{ {HOLDS: '✓', FAILS: '✗'}.get(claim.verdict, '◐') }&nbsp;{claim.verdict}** |"
+        f"{_BADGES.get(claim.verdict, _BADGES['']).format(claim.verdict)} |"
         for claim in claims
     ]
     tally = (

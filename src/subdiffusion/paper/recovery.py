@@ -184,9 +184,10 @@ class Recovery:
                 small = (100 * study.errors <= self.printed_errors(case, level)).all(axis=1)
                 below[case] = small & study.converged
             counts = listing(f"{hits.sum()} in Case {case}" for case, hits in below.items())
+            every = np.all(list(below.values()), axis=0)
+            likely = "within reach of" if every.mean() >= 0.05 else "too accurate for"
             lines.append(
-                f"**At δ = {percent(level)}** we tried {draws} noise draws. The number that are as "
-                f"accurate as the printed entry, in both orders, is {counts}. In all three cases "
-                f"at once it is {np.all(list(below.values()), axis=0).sum()}."
+                f"**At δ = {percent(level)}** the printed column is {likely} our noise. Of {draws} "
+                f"draws, {every.sum()} do as well in every entry. Case by case, there are {counts}."
             )
         return lines

@@ -1,0 +1,94 @@
+"""Open every page of a built book in headless Chromium, and list what a reader would trip over."""
+
+import argparse
+import os
+import re
+import shutil
+import sys
+from pathlib import Path
+from urllib.parse import unquote, urlsplit
+from urllib.request import url2pathname
+
+from playwright.sync_api import expect, sync_playwright
+
+FLAGS = ["--disable-background-networking", "--disable-component-update", "--disable-quic"]
+WIDTHS = {"desktop": 1280, "phone": 375}
+LEAKS = re.compile(r"np\.(?:float|int)\d+\(|np\.(?:True|False)_|/(?:home|root|tmp|Users|work)/\S*")
+
+INSPECT = r"""async () => {
+  if (window.MathJax?.startup?.promise) await MathJax.startup.promise;
+  const all = selector => [...document.querySelectorAll(selector)];
+  const prose = document.querySelector("article").cloneNode(true);
+  prose.querySelectorAll("pre, code, mjx-container, script, style").forEach(e => e.remove());
+  const faults = [
+    ...all(".math").filter(e => !e.querySelector("mjx-container"))
+      .map(e => "unrendered maths: " + e.textContent),
+    ...all("mjx-merror, mjx-mtext[style*='red']").map(e => "bad maths: " + e.textContent),
+    ...(prose.textContent.match(/\$[^$]+\$|\\[(\[]|\{(eq|cite|prf)[:}]/g) ?? [])
+      .map(text => "raw markup: " + text),
+    ...[...document.images].filter(e => !e.naturalWidth).map(e => "broken image: " + e.src),
+    ...all("article img").filter(e => !e.alt.includes(" ")).map(e => "no alt text: " + e.src),
+    ...all(".output.stderr, .output.traceback").map(e => "error output: " + e.textContent),
+  ];
+  const root = document.documentElement;
+  if (root.scrollWidth > root.clientWidth + 1) faults.push("the page scrolls sideways");
+  return {
+    faults,
+    text: document.body.textContent,
+    links: all("a[href]").map(e => e.href),
+    ids: all("[id]").map(e => e.id),
+  };
+}"""
+
+
+def check(site, shots=None, theme="light"):
+    """The faults of the book in the folder `site`, as sorted lines."""
+    site = Path(site).resolve()
+    pages = [p for p in sorted(site.rglob("*.html")) if "<article" in p.read_text("utf-8")]
+    pages = [p for p in pages if "_static" not in p.relative_to(site).parts]
+    faults, links, ids, requests = set(), set(), {}, []
+    names = [os.environ.get("CHROMIUM", "chromium"), "chromium-browser", "google-chrome"]
+    program = next(filter(None, map(shutil.which, names)), None)
+    if not program:
+        sys.exit("Chromium was not found; install it, or set CHROMIUM to its path")
+
+    def refuse(route):
+        requests.append(f"remote request: {route.request.url}")
+        route.abort()
+
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=program, args=FLAGS)
+        for size, width in WIDTHS.items():
+            tab = browser.new_page(viewport={"width": width, "height": 900}, color_scheme=theme)
+            tab.route(re.compile("^https?:"), refuse)
+            tab.on("requestfailed", lambda request: requests.append(f"not loaded: {request.url}"))
+            for page in pages:
+                tab.goto(page.as_uri())
+                found, name = tab.evaluate(INSPECT), page.relative_to(site)
+                leaks = [f"leaked text: {leak}" for leak in LEAKS.findall(found["text"])]
+                faults |= {f"{name}: {fault}" for fault in found["faults"] + leaks + requests}
+                links |= {(name, link) for link in found["links"] if link.startswith("file:")}
+                ids[page] = found["ids"]
+                requests.clear()
+                if shots:
+                    tab.screenshot(path=shots / f"{page.stem}-{size}-{theme}.png", full_page=True)
+        # The last tab is the phone's, where the menu is the only way to the other pages.
+        tab.goto((site / "index.html").as_uri())
+        tab.locator(".primary-toggle:visible").first.click()
+        expect(tab.locator(".bd-docs-nav a").first).to_be_in_viewport()
+
+    for name, link in links:
+        parts = urlsplit(link)
+        target, anchor = Path(url2pathname(parts.path)), unquote(parts.fragment)
+        if not target.is_file() or anchor and anchor not in ids.get(target, [anchor]):
+            faults.add(f"{name}: broken link: {link}")
+    print(f"Opened {len(pages)} pages at {len(WIDTHS)} widths")
+    return sorted(faults) if pages else [f"{site} holds no pages"]
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("site", help="the folder with index.html")
+    parser.add_argument("--shots", type=Path, help="save screenshots in this folder")
+    parser.add_argument("--theme", choices=["light", "dark"], default="light")
+    sys.exit("\n".join(check(**vars(parser.parse_args()))) or 0)

@@ -1,0 +1,53 @@
+"""The book's builder, on a book of one small notebook."""
+
+import shutil
+
+import nbformat
+import pytest
+from references import ROOT
+
+from subdiffusion import book
+
+
+@pytest.fixture
+def source(tmp_path):
+    folder = tmp_path / "source"
+    shutil.copytree(ROOT / "book/_static", folder / "book/_static")
+    shutil.copy(ROOT / "book/references.bib", folder / "book")
+    shutil.copy(ROOT / "_config.yml", folder)
+    (folder / "_toc.yml").write_text("format: jb-book\nroot: index\n")
+    return folder
+
+
+def write(source, code, text=""):
+    cells = [nbformat.v4.new_markdown_cell(f"# Title\n\n{text}"), nbformat.v4.new_code_cell(code)]
+    kernel = {"name": "python3", "display_name": "Python 3", "language": "python"}
+    notebook = nbformat.v4.new_notebook(cells=cells, metadata={"kernelspec": kernel})
+    nbformat.write(notebook, source / "index.ipynb")
+
+
+def test_a_failed_build_leaves_the_last_good_book(source, tmp_path):
+    out = tmp_path / "out"
+    write(source, "print(1234 * 5678)")
+    stored = (source / "index.ipynb").read_bytes()
+    page = book.build(out, source=source)
+    good = page.read_text("utf-8")
+    assert page == out / "html/index.html" and "7006652" in good
+    assert (source / "index.ipynb").read_bytes() == stored
+
+    write(source, "1 / 0")
+    with pytest.raises(book.BuildError, match="index.ipynb failed: ZeroDivisionError"):
+        book.build(out, source=source)
+    write(source, "1", "See {eq}`nowhere`.")
+    with pytest.raises(book.BuildError, match="Sphinx failed: .*nowhere"):
+        book.build(out, source=source)
+    assert page.read_text("utf-8") == good
+    assert sorted(path.name for path in out.iterdir()) == ["html", "logs"]
+
+
+def test_someone_elses_site_is_not_replaced(source, tmp_path):
+    (tmp_path / "html").mkdir()
+    (tmp_path / "html/thesis.html").write_text("mine")
+    with pytest.raises(book.BuildError, match="something other than this book"):
+        book.build(tmp_path, source=source)
+    assert (tmp_path / "html/thesis.html").read_text() == "mine"

@@ -1,0 +1,87 @@
+"""Run the examples of the README and the reference pages, as they are written."""
+
+import re
+import shlex
+import shutil
+
+import nbformat
+import numpy as np
+import pytest
+from references import ROOT
+
+import subdiffusion as sd
+from subdiffusion import cli
+from subdiffusion.files import formula, model
+
+
+def text(page):
+    if page.endswith(".ipynb"):
+        return "\n".join(cell.source for cell in nbformat.read(ROOT / page, 4).cells)
+    return (ROOT / page).read_text("utf-8")
+
+
+def blocks(page, language):
+    found = re.findall(rf"^```{language}\n(.*?)^```", text(page), re.DOTALL | re.MULTILINE)
+    assert found
+    return found
+
+
+@pytest.fixture(autouse=True)
+def clone(tmp_path, monkeypatch):
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.mark.parametrize(
+    "page, orders",
+    [("README.md", (0.9, 0.5)), ("book/rerun.md", (0.9, 0.5)), ("book/files.md", (0.45, 0.8))],
+)
+def test_python_examples(page, orders):
+    (code,), printed = blocks(page, "python"), []
+    exec(code, {"print": printed.append})
+    assert printed[0].converged
+    assert printed[0].orders == pytest.approx(orders, abs=0.01)
+
+
+@pytest.mark.parametrize("page", ["README.md", "book/files.md", "notebooks/own_data.ipynb"])
+def test_commands(page, tmp_path, capsys):
+    for line in "".join(blocks(page, "sh")).splitlines():
+        if re.match("subdiffusion (?!book)", line):
+            assert cli.main(shlex.split(line, comments=True)[1:]) == 0
+    assert "No warnings" in capsys.readouterr().out
+    assert (tmp_path / "fit.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_the_model_file(tmp_path):
+    (tmp_path / "model.toml").write_text(*blocks("book/files.md", "toml"))
+    experiment = sd.read_model("model.toml")
+    fit = experiment.fit(experiment.simulate((0.9, 0.4)))
+    assert fit.orders == pytest.approx((0.9, 0.4), abs=1e-5)
+    assert len(fit.constants) == 5
+
+
+def test_the_data_file(tmp_path):
+    (tmp_path / "data.csv").write_text(*blocks("book/files.md", "text"))
+    expected = [[1.72, 0.51], [1.47, np.nan], [1.32, 0.38]]
+    np.testing.assert_array_equal(sd.read_data("data.csv", 0.5).values, expected)
+
+
+def test_the_reference_is_complete():
+    files, api = text("book/files.md"), text("book/api.md")
+    commands = cli.parser()._subparsers._group_actions[0].choices.values()
+    options = {
+        action.option_strings[-1]
+        for c in commands
+        for action in c._actions
+        if action.option_strings
+    }
+    keys = [key for table in model.KEYS.values() for key in table]
+    words = set(re.findall(r"[\w-]+", files))
+    assert {*options, *keys, *formula.FUNCTIONS} - words == {"--help"}
+    assert set(re.findall(r"auto\w+:: (\w+)", api)) == set(sd.__all__)
+
+
+def test_the_readme_repeats_the_computed_tally():
+    cells = nbformat.read(ROOT / "index.ipynb", 4).cells
+    (output,) = (out for cell in cells for out in cell.get("outputs", []))
+    assert output.data["text/markdown"].splitlines()[0] in text("README.md")
