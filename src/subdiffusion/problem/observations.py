@@ -64,7 +64,7 @@ class Observations:
 
     @property
     def sensors(self) -> list[str]:
-        """Names of the columns of `table`: u2, or u2@3 for u2 at the third of several points."""
+        """Names of the columns of `table`, such as u2, or u2@3 for u2 at the third point."""
         points = self.table.shape[1] // len(self.components)
         suffixes = [f"@{p + 1}" for p in range(points)] if points > 1 else [""]
         return [f"u{k + 1}{suffix}" for suffix in suffixes for k in self.components]
