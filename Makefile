@@ -8,7 +8,7 @@ book: $(READY)
 	@$(BIN)/subdiffusion book
 
 test: $(READY)
-	$(BIN)/pytest --nbval --numprocesses auto --maxprocesses 4 --dist loadscope
+	$(BIN)/pytest --nbval --numprocesses auto --maxprocesses 4 --dist loadscope --no-loadscope-reorder
 
 bench: $(READY)
 	$(BIN)/python benchmarks/run.py

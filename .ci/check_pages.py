@@ -56,12 +56,16 @@ def check(site, shots=None, theme="light"):
         requests.append(f"remote request: {route.request.url}")
         route.abort()
 
+    def failed(request):
+        if "ERR_ABORTED" not in request.failure:  # that is, by going on to the next page
+            requests.append(f"not loaded: {request.url}")
+
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=program, args=FLAGS)
         for size, width in WIDTHS.items():
             tab = browser.new_page(viewport={"width": width, "height": 900}, color_scheme=theme)
             tab.route(re.compile("^https?:"), refuse)
-            tab.on("requestfailed", lambda request: requests.append(f"not loaded: {request.url}"))
+            tab.on("requestfailed", failed)
             for page in pages:
                 tab.goto(page.as_uri())
                 found, name = tab.evaluate(INSPECT), page.relative_to(site)

@@ -65,13 +65,16 @@ def test_verdicts_follow_the_evidence(monkeypatch):
     def verdicts():
         return {claim.statement: claim.verdict for claim in claims.scoreboard(draws=10)}
 
-    assert verdicts()["Of 45 starts, 39, 35 and 39 converge"] == "not reproduced"
+    assert verdicts()["Of 45 starts, 39 (A), 35 (B) and 39 (C) converge"] == "not reproduced"
     monkeypatch.setattr(
         printed, "COUNTS", {**printed.COUNTS, **dict.fromkeys("ABC", (45, 0, 1, 9))}
     )
     changed = verdicts()
-    assert changed["Of 45 starts, 45, 45 and 45 converge"] == "holds if iterates are clipped"
-    assert changed["For K = 2, they take at most 9, 9 and 9 steps"] == "holds"
+    assert (
+        changed["Of 45 starts, 45 (A), 45 (B) and 45 (C) converge"]
+        == "holds if iterates are clipped"
+    )
+    assert changed["Cases A, B and C converge within 9, 9 and 9 steps"] == "holds"
 
 
 def test_text_stays_text_in_every_format():

@@ -185,9 +185,9 @@ class Recovery:
                 below[case] = small & study.converged
             counts = listing(f"{hits.sum()} in Case {case}" for case, hits in below.items())
             every = np.all(list(below.values()), axis=0)
-            likely = "within reach of" if every.mean() >= 0.05 else "too accurate for"
+            reach = "within reach" if every.mean() >= 0.05 else "out of reach"
             lines.append(
-                f"**At δ = {percent(level)}** the printed column is {likely} our noise. Of {draws} "
+                f"**At δ = {percent(level)}** the printed column is {reach}. Of {draws} noise "
                 f"draws, {every.sum()} do as well in every entry. Case by case, there are {counts}."
             )
         return lines

@@ -37,7 +37,7 @@ def landscapes(example: Example, starts: Any) -> Figure:
     for ax, case in zip(axes, "ABC"):
         misfit = np.log10(squares[..., CASES[case]].sum(axis=-1)).clip(-4, 1)
         shades = ax.contourf(grid, grid, misfit, np.linspace(-4, 1, 11), cmap="Greys_r", alpha=0.6)
-        for start in np.atleast_2d(starts):
+        for start in starts:
             path = gauss_newton(example.system, example.data(case), start, forward=forward).path
             ax.plot(*path.T, ".-", color=CASE_COLOURS[case], lw=1.3)
             ax.plot(*start, "o", color=CASE_COLOURS[case], mfc="white")
