@@ -36,6 +36,12 @@ def _has_pattern(residual: Array, even: bool, alarm: float) -> bool:
     return bool(min(fdtrc(slow, count - slow, ratio), ndtr(-lagged * np.sqrt(count))) < alarm)
 
 
+def exceeds_sigma(misfit: Misfit, minimum: Minimum) -> bool:
+    """Whether the residuals are clearly larger than both the data's sigma and rounding allow."""
+    real = misfit.known and np.sqrt(minimum.cost / misfit.freedom) > 10 * misfit.rounding
+    return bool(real and chdtrc(misfit.freedom, minimum.cost) < ALARM)
+
+
 def residual_warnings(misfit: Misfit, minimum: Minimum) -> list[str]:
     """Test whether the residuals of a least-squares minimum look like the assumed noise."""
     key = minimum.x.tobytes()
@@ -49,7 +55,7 @@ def _test_residuals(misfit: Misfit, minimum: Minimum) -> list[str]:
     scatter, count = np.sqrt(minimum.cost / misfit.freedom), len(residual)
     if scatter <= 10 * misfit.rounding:
         return []
-    if misfit.known and chdtrc(misfit.freedom, minimum.cost) < ALARM:
+    if exceeds_sigma(misfit, minimum):
         found.append(
             f"The residuals are {scatter:.3g} times as large as sigma allows: the model does not "
             "fit the data, or sigma is too small. The intervals are widened by that factor."
@@ -121,7 +127,7 @@ def unknown_warnings(model: Model, x: Array, ends: Array, errors: Array) -> list
                 "it, which can mean that the model is wrong."
             )
         if high - low > (WIDE if model.is_order[j] else units[j]):
-            low, high = np.exp(ends[j]) if model.is_scale[j] else ends[j]
+            low, high = model.shown(ends)[j]
             found.append(
                 f"{name} is barely determined by the data: anything from {low:.3g} to {high:.3g} "
                 "fits. Observe more components, or over a longer span of time."

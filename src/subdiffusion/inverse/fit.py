@@ -12,7 +12,7 @@ from ..forward.solver import Forward, forward_for
 from ..problem.observations import Observations
 from ..problem.system import System
 from .descent import Minimum, descend
-from .diagnostics import residual_warnings, unknown_warnings
+from .diagnostics import exceeds_sigma, residual_warnings, unknown_warnings
 from .intervals import covariance, profiles, quantile
 from .minimax import fills_its_bounds, minimax, posterior
 from .misfit import NOISES, Misfit, informative, plausible
@@ -97,8 +97,7 @@ def _assess(misfit: Misfit, minima: list[Minimum]) -> Fit:
     x, converged, units = best.x, best.converged, model.units(best.x)
     doubts, notes = residual_warnings(misfit, best), []
     estimated = best.cost / misfit.freedom
-    too_large = any("sigma allows" in doubt for doubt in doubts)
-    variance = estimated if too_large else misfit.variance(best.cost)
+    variance = estimated if exceeds_sigma(misfit, best) else misfit.variance(best.cost)
     level = best.cost + quantile(misfit) ** 2 * variance
     matrix = covariance(misfit(x)[1], np.sqrt(variance), units)
     errors = np.sqrt(matrix.diagonal())
@@ -129,7 +128,7 @@ def _assess(misfit: Misfit, minima: list[Minimum]) -> Fit:
 
     doubts += unknown_warnings(model, x, ends, errors)
     if rivals:
-        values = np.where(model.is_scale, np.exp(rivals[0].x * model.is_scale), rivals[0].x)
+        values = model.shown(rivals[0].x)
         where = ", ".join(f"{name} = {value:.3g}" for name, value in zip(model.names, values))
         more = f"them all, with {len(rivals) - 1} more in alternatives" if rivals[1:] else "both"
         doubts.append(
@@ -140,8 +139,7 @@ def _assess(misfit: Misfit, minima: list[Minimum]) -> Fit:
         doubts.insert(0, "The search did not converge; the values shown are where it stopped.")
 
     intervals = np.column_stack([model.orders(ends[:, 0]), model.orders(ends[:, 1])])
-    table = np.column_stack([x, ends])
-    table[model.is_scale] = np.exp(table[model.is_scale])
+    table = model.shown(np.column_stack([x, ends]))
     residuals = np.full(misfit.data.values.shape, np.nan)
     weighted = (misfit.ratios if misfit.noise == "bounded" else misfit)(x)[0]
     residuals.put(misfit.index, -weighted * (1 if misfit.relative or misfit.known else misfit.unit))

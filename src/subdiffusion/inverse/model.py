@@ -96,6 +96,12 @@ class Model:
         orders[self.sought] = x[: len(self.sought)]
         return orders
 
+    def shown(self, x: Array) -> Array:
+        """Unknowns as a reader sees them, with factors for logarithms. `x` may have columns."""
+        values = x.copy()
+        values[self.is_scale] = np.exp(values[self.is_scale])
+        return values
+
     def units(self, x: Array) -> Array:
         """A large change of each unknown, which makes the search blind to the data's units."""
         units = np.where(self.is_gain, np.abs(x), np.where(self.is_baseline, self.spans, 1.0))
