@@ -147,7 +147,7 @@ def varied(*cells):
 
 
 def mesh_fit(*cells):
-    """The data of a mesh, and the seconds that set-up and a whole fit take."""
+    """The seconds that set-up and a whole fit take on a mesh."""
     at, times = (0.5,) * len(cells), uniform(100)
     curves = sd.Forward(varied(*cells), times, at, "laplace")(ORDERS[3])
     data = sd.Observations(times, sd.add_noise(curves, 0.01), at)
@@ -156,7 +156,7 @@ def mesh_fit(*cells):
         found = sd.fit_orders(varied(*cells), data, (0.5, 0.5, 0.5)).orders
         np.testing.assert_allclose(found, ORDERS[3], atol=0.01)
 
-    return data, race(fit)[0]
+    return race(fit)[0]
 
 
 def plane():
@@ -175,7 +175,7 @@ def plane():
     # Each method gets data from its own scheme, so that neither is slowed by a misfit.
     data = sd.Observations(uniform(100), sd.add_noise(ours[0](), 0.01), at)
     recipe = race(partial(paper_recipe, system, data, (0.5, 0.5, 0.5)))[0]
-    yield versus("fit, all components, δ = 1 %", mesh_fit(128, 128)[1], recipe, 5)
+    yield versus("fit, all components, δ = 1 %", mesh_fit(128, 128), recipe, 5)
 
 
 def file_fit(path):
@@ -185,12 +185,12 @@ def file_fit(path):
 
 
 def timed(task, *arguments):
-    return None, race(partial(task, *arguments), seconds=1e-3)[0]
+    return race(partial(task, *arguments), seconds=1e-3)[0]
 
 
 def large():
     def row(work, limit, *task):
-        (_, seconds), peak = alone(*task)
+        seconds, peak = alone(*task)
         return [work, duration(seconds), *scored(peak / 1e6, " MB", most=limit)]
 
     for scheme in "l1", "laplace":

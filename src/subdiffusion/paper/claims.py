@@ -11,7 +11,7 @@ from . import printed
 from .convergence import Convergence
 from .recovery import Recovery
 from .settings import LEVELS, ORDERS, Example
-from .wording import cases, listing, percent, vector
+from .wording import cases, listing, percent, span, vector
 
 HOLDS, FAILS = "holds", "not reproduced"
 CONDITIONS = {
@@ -22,7 +22,7 @@ CONDITIONS = {
 _BADGES = {
     HOLDS: '<span class="verdict yes">✓&nbsp;{}</span>',
     FAILS: '<span class="verdict no">✗&nbsp;{}</span>',
-    "": '<span class="verdict if">◐&nbsp;{}</span>',
+    **dict.fromkeys(CONDITIONS.values(), '<span class="verdict if">◐&nbsp;{}</span>'),
 }
 
 #: A claim in our words, the page with the evidence, whether it held, and what was measured.
@@ -60,7 +60,7 @@ def _one_start(rule: str, draws: int, seed: int) -> Iterator[Finding]:
     steps = [run.iterations for run in first.runs.values()]
     yield unless_lost(
         "From (0.5, 0.5), every run ends within 5 steps", "table_1", max(steps) <= 5,
-        f"{min(steps)} to {max(steps)} steps",
+        f"{span(steps)} steps",
     )  # fmt: skip
     gap = max(np.abs(first.errors(*key) - other.errors(*key)).max() for key in first.runs)
     yield unless_lost(
@@ -152,7 +152,7 @@ def markdown(claims: list[Claim], folder: str) -> str:
     plain, failed = verdicts.count(HOLDS), verdicts.count(FAILS)
     rows = [
         f"| [{claim.statement}]({folder}/{claim.page}.ipynb) | {claim.measured} | "
-        f"{_BADGES.get(claim.verdict, _BADGES['']).format(claim.verdict)} |"
+        f"{_BADGES[claim.verdict].format(claim.verdict)} |"
         for claim in claims
     ]
     tally = (

@@ -91,6 +91,11 @@ class Recovery:
             )  # fmt: skip
         return self._studies[key]
 
+    def _draw_errors(self, case: str, level: float, draws: int) -> Array:
+        """Relative errors in %, as (draws, 2). A run that diverged has infinite ones."""
+        study = self.study(case, level, draws)
+        return np.where(study.converged[:, None], 100 * study.errors, np.inf)
+
     def table(self) -> Table:
         """The table in the paper's layout, each printed row above the regenerated one."""
 
@@ -136,9 +141,8 @@ class Recovery:
         header += ["printed", "draws as accurate"] * self.comparable
         rows, form = [], ".4f" if self.number == 1 else ".3f"
         for case, level in [key for key in self.runs if key[1]]:
-            study = self.study(case, level, draws)
-            errors = np.where(study.converged[:, None], 100 * study.errors, np.inf)
-            entries = study.orders if self.number == 1 else errors
+            errors = self._draw_errors(case, level, draws)
+            entries = self.study(case, level, draws).orders if self.number == 1 else errors
             for k, column in enumerate(entries.T):
                 centiles = np.percentile(column, [5, 50, 95], method="nearest")
                 rows.append([case, percent(level), f"α{k + 1}"])
@@ -180,9 +184,8 @@ class Recovery:
         for level in [level for level in self.levels if level]:
             below = {}
             for case in "ABC":
-                study = self.study(case, level, draws)
-                small = (100 * study.errors <= self.printed_errors(case, level)).all(axis=1)
-                below[case] = small & study.converged
+                errors = self._draw_errors(case, level, draws)
+                below[case] = (errors <= self.printed_errors(case, level)).all(axis=1)
             counts = listing(f"{hits.sum()} in Case {case}" for case, hits in below.items())
             every = np.all(list(below.values()), axis=0)
             reach = "within reach" if every.mean() >= 0.05 else "out of reach"

@@ -1,6 +1,7 @@
 """How much the settings that the paper leaves open matter, and why Case A is hard."""
 
-from typing import Any
+from dataclasses import replace
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -9,24 +10,29 @@ from . import printed
 from .convergence import Convergence
 from .recovery import Recovery
 from .settings import CASES, LEVELS, Example
-from .wording import vector
+from .wording import percent, vector
+
+Runs = TypeVar("Runs", Convergence, Recovery)
+
+
+def _variants(ours: Runs, changes: dict[str, list[Any]]) -> dict[str, Runs]:
+    """`ours`, and a labelled copy for each value in `changes`, which maps cells or a field."""
+    variants = {"our choices": ours}
+    for name, values in changes.items():
+        words = "noise level" if name == "level" else name.replace("_", " ")
+        for value in values:
+            label = f"{words}: {'exact' if value is None else format(value, 'g')}"
+            if name == "cells":
+                variants[label] = replace(ours, example=replace(ours.example, cells=value))
+            else:
+                variants[label] = replace(ours, **{name: value})
+    return variants
 
 
 def sweep(changes: dict[str, list[Any]], count: int = 2) -> Table:
-    """The counts of Table 4 or 5 as one setting at a time leaves our choice.
-
-    `changes` maps cells, or a field of `Convergence`, to the values to try.
-    """
+    """The counts of Table 4 or 5 as one setting at a time leaves our choice."""
     example = Example(count)
-    variants = {"our choices": Convergence(example)}
-    for name, values in changes.items():
-        for value in values:
-            label = f"{name.replace('_', ' ')}: {'exact' if value is None else format(value, 'g')}"
-            variants[label.replace("level", "noise level")] = (
-                Convergence(Example(count, cells=value))
-                if name == "cells"
-                else Convergence(example, **{name: value})
-            )
+    variants = _variants(Convergence(example), changes)
     rows = [
         [label, *(", ".join(map(str, runs.converged(rule))) for rule in runs.rules)]
         for label, runs in variants.items()
@@ -39,13 +45,8 @@ def sweep(changes: dict[str, list[Any]], count: int = 2) -> Table:
 def error_sweep(changes: dict[str, list[Any]]) -> Table:
     """The errors of Table 2 at δ = 5 % as one setting at a time leaves our choice."""
     level = LEVELS[-1]
-    variants = {"our choices": Recovery(2, levels=[level])}
-    for name, values in changes.items():
-        for value in values:
-            change = {"example": Example(2, cells=value)} if name == "cells" else {name: value}
-            label = f"{name.replace('_', ' ')}: {'exact' if value is None else format(value, 'g')}"
-            variants[label] = Recovery(2, levels=[level], **change)
-    first = variants["our choices"]
+    first = Recovery(2, levels=[level])
+    variants = _variants(first, changes)
     rows = [["printed", *(vector(first.printed_errors(case, level), ".2f") for case in "ABC")]]
     rows += [
         [label, *(vector(runs.errors(case, level), ".2f") for case in "ABC")]
@@ -74,5 +75,5 @@ def conditioning(level: float = LEVELS[-1]) -> Table:
             rows.append([case, vector(singular, ".3f"), spread, vector(100 * errors, ".1f")])
     header = ["case", "singular values of J", "ratio", "typical errors (%)"]
     return Table(
-        f"Plain least squares at δ = {100 * level:g} %, linearised", header, rows, "conditioning"
+        f"Plain least squares at δ = {percent(level)}, linearised", header, rows, "conditioning"
     )

@@ -10,6 +10,8 @@ from ..inverse.gauss_newton import CLIP, gauss_newton
 from ..paper.convergence import Convergence
 from ..paper.recovery import Recovery
 from ..paper.settings import CASES, Example
+from ..paper.wording import percent
+from ..studies import OUTCOMES
 from .style import CASE_COLOURS, GREY, INK, VERMILION, Figure, figure
 
 
@@ -60,7 +62,7 @@ def iterates(recovery: Recovery) -> Figure:
         ax.set(xlabel="step", ylabel=rf"$\alpha_{k + 1}$")
         ax.locator_params(axis="x", integer=True)
     axes[0].legend(frameon=False)
-    canvas.suptitle(f"Iterates at δ = {100 * level:g} %")
+    canvas.suptitle(f"Iterates at δ = {percent(level)}")
     return canvas
 
 
@@ -77,7 +79,7 @@ def error_spread(recovery: Recovery, draws: int) -> Figure:
                 printed = recovery.printed_errors(case, level)[k]
                 ax.hlines(printed, x - 0.38, x + 0.38, INK, lw=2, label=None if x else "printed")
         ax.set_xticks(range(3), [f"Case {case}" for case in "ABC"])
-        ax.set(yscale="log", title=rf"$\alpha_{k + 1}$ at δ = {100 * level:g} %")
+        ax.set(yscale="log", title=rf"$\alpha_{k + 1}$ at δ = {percent(level)}")
     axes[0].set_ylabel("relative error (%)")
     if recovery.comparable:
         axes[0].legend(frameon=False, loc="upper left")
@@ -102,7 +104,7 @@ def start_maps(convergence: Convergence) -> Figure:
     size = 95 if flat else 32
     for ax, (rule, case) in zip(axes.flat, [(rule, case) for rule in rules for case in cases]):
         study = convergence.studies[rule, case]
-        right, wrong, lost = (study.outcomes() == name for name in study.counts())
+        right, wrong, lost = (study.outcomes() == name for name in OUTCOMES)
         marks = ax.scatter(
             x[right], y[right], size, study.iterations[right], "s",
             cmap=colormaps["viridis"], norm=scale, lw=0,
