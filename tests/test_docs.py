@@ -3,6 +3,8 @@
 import re
 import shlex
 import shutil
+import subprocess
+import sys
 
 import nbformat
 import numpy as np
@@ -50,6 +52,13 @@ def test_commands(page, tmp_path, capsys):
             assert cli.main(shlex.split(line, comments=True)[1:]) == 0
     assert "No warnings" in capsys.readouterr().out
     assert (tmp_path / "fit.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_the_papermill_example(tmp_path):
+    shutil.copytree(ROOT / "notebooks", tmp_path / "notebooks")
+    (command,) = blocks("book/rerun.md", "sh")
+    subprocess.run([sys.executable, "-m", *shlex.split(command.replace("\\\n", ""))], check=True)
+    assert "over 50 noise draws" in (tmp_path / "mine.ipynb").read_text("utf-8")
 
 
 def test_the_model_file(tmp_path):
