@@ -11,6 +11,8 @@ from .space import Space, readings, readouts
 #: Stepping keeps every past state, and its work grows with the square of the steps.
 MAX_STEPS = 50_000
 MAX_HISTORY = 200_000_000
+#: The aliasing that the circle's radius allows for a curve that does not grow.
+ALIASING = 1e-13
 
 
 def is_uniform(times: Array) -> bool:
@@ -137,20 +139,30 @@ class Circle:
         self.times = times
         # The radius balances aliasing, radius^length, against rounding, ε / radius^steps.
         self.length = next_fast_len(4 * len(times) + 8, real=True)
-        log_radius = np.log(1e-13) / self.length
+        log_radius = np.log(ALIASING) / self.length
         self.powers = np.exp(log_radius * np.arange(len(times)))
         turns = np.arange(self.length // 2 + 1) / self.length
         self.gaps = -np.expm1(log_radius - 2j * np.pi * turns)  # 1 − ζ
         self.rate = self.gaps / times[0]  # the backward difference
 
     def __call__(self, space: Space, orders: Array, derivative: bool) -> Array:
+        return self.with_terms(space, orders, derivative)[0]
+
+    def checked(self, space: Space, orders: Array, derivative: bool) -> Array | None:
+        """The curve, or None if the last Fourier coefficient shows a pole in or near the circle."""
+        curve, terms = self.with_terms(space, orders, derivative)
+        return curve if np.abs(terms[:, -1]).max() < ALIASING * np.abs(terms).max() else None
+
+    def with_terms(self, space: Space, orders: Array, derivative: bool) -> tuple[Array, Array]:
+        """The curve, and the Fourier coefficients from which it came."""
         newest_first = uniform_weights(self.times, orders, derivative)[..., ::-1]
         series = rfft(newest_first * self.powers, self.length)
         values = readings(space, self.gaps * series[0], self.rate, derivative)
         if derivative:
             values[1 : 1 + len(orders)] *= (series[1] / series[0])[:, None]
         values /= self.gaps
-        curve = irfft(values, self.length)[..., : len(self.times)] / self.powers
+        terms = irfft(values, self.length)
+        curve = terms[..., : len(self.times)] / self.powers
         if space.flows.size:
             curve[..., 0] += readouts(space, derivative).jump / self.times[0]
-        return curve.transpose(2, 0, 1)
+        return curve.transpose(2, 0, 1), terms[0]

@@ -71,6 +71,17 @@ class Schedule:
         first = 1 + len(orders)
         return np.concatenate([curve[:, :first], *slopes, curve[:, first:]], axis=1)
 
+    def formula(self, family: Family, orders: Array, derivative: bool) -> Array:
+        """As `Forward._l1_formula`."""
+        space, rows = self.space(family) if family.is_exact else family.mesh, self._distinct[1]
+        curve = None
+        with np.errstate(all="ignore"):
+            if self._circle and isinstance(space, Blocks) and space.cramer:
+                curve = self._circle.checked(space, orders, derivative)
+            if curve is None:
+                curve = _march(space, self.grid, orders, derivative)
+        return curve if rows is None else np.vstack([[at_start(space, derivative)], curve])[rows]
+
     def _layers(self, family: Family, orders: Array, derivative: bool) -> Array:
         space, rows = self.space(family), self._distinct[1]
         curves = []

@@ -138,6 +138,10 @@ class Forward:
         orders = checks.order_vector("orders", orders, self.system.components)
         return self._schedule.layers(self._family, orders, derivative)
 
+    def _l1_formula(self, orders: Array, derivative: bool) -> Array:
+        """`layers` of L1 for any real orders: outside (0, 1] arithmetic, and not the model."""
+        return self._schedule.formula(self._family, orders, derivative)
+
     def doubt(self, orders: Any) -> str:
         """Why the scheme's curve is far from the true one at these orders, if that is known."""
         return self._schedule.doubt(self._family, orders)

@@ -11,12 +11,13 @@ from ..forward.solver import Forward, forward_for
 from ..problem.observations import Observations
 from ..problem.system import System
 
-EXITS = ("stop", "clip")
+EXITS = ("continue", "stop", "clip")
 CLIP = (0.01, 0.99)
 
 CONVERGED = "the step fell below the tolerance"
 LEFT = "an iterate left (0, 1)^K"
 SINGULAR = "the Jacobian is singular"
+OVERFLOW = "a value is not finite"
 EXHAUSTED = "the limit on steps was reached"
 
 
@@ -75,8 +76,10 @@ def gauss_newton(
         start: The first guess, one order per component.
         tol: Stop when the unclipped step is no longer than this.
         step: The forward difference step. None uses the exact Jacobian.
-        on_exit: When an iterate leaves (0, 1)^K, ``"stop"`` gives up. ``"clip"`` keeps every
-            iterate in [0.01, 0.99]^K by projection.
+        on_exit: What happens when an iterate leaves (0, 1)^K. ``"continue"`` is the algorithm as
+            printed, which has no rule for that: it goes on with the L1 formula, although out
+            there the formula is only arithmetic and no longer the model. ``"clip"`` keeps every
+            iterate in [0.01, 0.99]^K by projection, and ``"stop"`` gives up.
         scheme: The time scheme of the solver.
         max_steps: Give up after this many steps.
         forward: A `Forward` for the same system, times and points, to reuse its set-up. Its
@@ -87,35 +90,57 @@ def gauss_newton(
     if step is not None and not 1e-14 <= checks.number("step", step) < 0.5:
         raise ValueError(f"step must lie between 1e-14 and 0.5, got {step}")
     solver, columns = forward_for(system, data, scheme, forward)
+    if on_exit == "continue" and solver.scheme != "l1":
+        raise ValueError(
+            'on_exit="continue" needs scheme="l1", the only one with a formula outside (0, 1). '
+            'Use that, or on_exit="clip"'
+        )
     path = [checks.order_vector("start", start, system.components, one=False)]
     present = ~np.isnan(data.table)
     measured = data.table[present]
     # Where each measured value lies in the solver's flattened result.
     index = np.arange(np.prod(solver.shape)).reshape(len(present), -1)[:, columns][present]
 
+    def curve(orders: Array) -> Array:
+        return (solver(orders) if _inside(orders) else solver._l1_formula(orders, False)).take(
+            index
+        )
+
     def linearise(orders: Array) -> tuple[Array, Array]:
-        if step is None:
+        if step is None and _inside(orders):
             value, jacobian = solver.value_and_jacobian(orders)
             return value.take(index), jacobian.reshape(-1, len(orders))[index]
-        value = solver(orders).take(index)
-        steps = np.where(orders + step < 1, step, -step)  # the box is open
-        shifted = np.array([solver(row).take(index) for row in orders + np.diag(steps)])
+        if step is None:
+            value, *slopes = (
+                c.take(index) for c in solver._l1_formula(orders, True).swapaxes(0, 1)
+            )
+            return value, np.transpose(slopes)
+        value = curve(orders)
+        steps = np.where((orders + step < 1) | (on_exit == "continue"), step, -step)
+        shifted = np.array([curve(row) for row in orders + np.diag(steps)])
         return value, (shifted - value).T / steps
 
     for _ in range(max_steps):
         try:
-            value, jacobian = linearise(path[-1])
+            with np.errstate(all="ignore"):
+                value, jacobian = linearise(path[-1])
+                rounding = 1e-12 / (step or 1) * np.linalg.norm(value)
         except AccuracyError as error:
             return Iteration(np.array(path), f"the forward solve failed: {error}")
+        if not (np.isfinite(rounding) and np.isfinite(jacobian).all()):
+            return Iteration(np.array(path), OVERFLOW)
         # The same step as −(JᵀJ)⁻¹Jᵀr, without squaring the condition number.
         move, _, _, singular = np.linalg.lstsq(jacobian, measured - value)
-        rounding = 1e-12 / (step or 1) * np.linalg.norm(value)
         if len(singular) < len(move) or not singular[-1] > rounding:
             return Iteration(np.array(path), SINGULAR)
         orders = path[-1] + move
         path.append(np.clip(orders, *CLIP) if on_exit == "clip" else orders)
-        if not np.all((path[-1] > 0) & (path[-1] < 1)):
+        if on_exit == "stop" and not _inside(orders):
             return Iteration(np.array(path), LEFT)
         if np.linalg.norm(move) <= tol:
             return Iteration(np.array(path), CONVERGED)
     return Iteration(np.array(path), EXHAUSTED)
+
+
+def _inside(orders: Array) -> bool:
+    return all(0 < order < 1 for order in orders.tolist())
