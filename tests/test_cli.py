@@ -37,7 +37,10 @@ def test_tables(run):
     assert status == 0 and "table 4" in err
     assert first["rows"][0]["printed"] == [0.899724, 0.499772]
     assert first["rows"][0]["regenerated"] == pytest.approx([0.9, 0.5], abs=1e-5)
-    assert [row["source"] for row in fourth["rows"][:3]] == ["printed", "stop", "clip"]
+    assert [row["continue"]["converged"] for row in first["rows"][::3]] == [False, True, True]
+    sources = [row["source"] for row in fourth["rows"]]
+    assert sources == ["printed", "stop", "clip"] * 3 + ["continue"] * 3
+    assert "B     regenerated         36" in run("tables 4")[1]
     assert run("tables 2")[1].startswith("Table 2")
 
 

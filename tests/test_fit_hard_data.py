@@ -181,7 +181,7 @@ def test_the_report_on_a_stream_without_greek(monkeypatch):
     fit = fit_mode(*noisy_mode(20), noise="absolute", free="gain", fixed={"u1": 0.7})
     monkeypatch.setattr(sys, "stdout", stream := io.TextIOWrapper(io.BytesIO(), "cp1252"))
     print(fit, flush=True)
-    assert b"alpha1   0.7" in stream.buffer.getvalue()
+    assert b"alpha1        0.7" in stream.buffer.getvalue()
 
 
 def test_arguments_of_the_wrong_kind():

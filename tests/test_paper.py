@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import subdiffusion as sd
-from subdiffusion.paper import consistency, printed, settings, sweeps
+from subdiffusion.paper import consistency, draws, printed, settings, sweeps
 from subdiffusion.paper.convergence import Convergence
 from subdiffusion.paper.recovery import Recovery
 from subdiffusion.paper.settings import Example
@@ -33,6 +33,25 @@ def test_counts_agree_with_an_independent_implementation(count, stop, clip):
     assert (runs.converged("stop"), runs.converged("clip")) == (stop, clip)
 
 
+@pytest.mark.parametrize("count, expected", [(2, [20, 36, 45]), (3, [49, 137, 165])])
+def test_so_do_those_of_the_algorithm_as_printed(count, expected):
+    found = Convergence(Example(count), on_exit="continue").converged("continue")
+    assert found == pytest.approx(expected, abs=2)  # paths outside the box magnify rounding
+
+
+def test_a_minimum_is_found_where_gauss_newton_swings_about_it():
+    example, runs = Example(2), Recovery(2).study("A", 0.05, 60)
+    best = draws.minima(example.forward, example.true_orders, 0.05, [0], 60, 0)
+    assert best.converged.all() and not runs.converged.all()
+    assert np.median(np.abs(best.orders - runs.orders)[runs.converged]) < 1e-4
+    lost = [
+        Recovery(2, levels=[0.05], seed=int(s)).runs["A", 0.05].path
+        for s in np.flatnonzero(~runs.converged)
+    ]
+    swinging = [np.ptp(p[-3::2, 1]) < np.ptp(p[-2:, 1]) / 10 for p in lost]
+    assert np.mean(swinging) > 0.5
+
+
 def test_linearised_errors_against_noise_draws():
     errors = sweeps.linearised_errors(Example(2), "B", 0.01)[1]
     assert Recovery(2).study("B", 0.01, 200).rms == pytest.approx(errors, rel=0.15)
@@ -46,7 +65,6 @@ def test_linearised_errors_against_noise_draws():
         Recovery(2, levels=[0.02]),
         Recovery(3, start=(0.5, 0.5)),
         Convergence(Example(2, (0.8, 0.4))),
-        Convergence(Example(2), level=0.01, on_exit="clip"),
     ],
 )
 def test_other_settings_claim_no_comparison(runs):
@@ -58,13 +76,13 @@ def test_other_settings_claim_no_comparison(runs):
 
 def test_a_run_that_diverges_shows_no_number():
     rows = Recovery(1, on_exit="stop").table().rows
-    assert rows[1] == ["A", "regenerated", "diverged", "diverged", "diverged"]
+    assert rows[0] == ["A", "0", "0.899724", "0.499772", "diverged", "diverged"]
 
 
 def test_noise_does_not_loosen_what_converged_means():
     runs = Convergence(Example(2), level=0.05, on_exit="clip")
     assert runs.converged("clip") == [0, 0, 45]
-    assert "Case A meet the stopping test at wrong orders" in runs.summary()
+    assert "In Case A, 45 of the clipped runs stop at wrong orders" in runs.summary()
 
 
 def test_runs_that_did_not_converge_are_counted_and_kept_out_of_centiles():

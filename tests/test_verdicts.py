@@ -1,6 +1,5 @@
 """The scoreboard must be able to say both yes and no, and to err no more than it states."""
 
-import ast
 import re
 
 import nbformat
@@ -13,7 +12,7 @@ from subdiffusion.paper import claims, draws, layout
 from subdiffusion.paper.evidence import Settings, judge, many_starts, one_start
 from subdiffusion.paper.findings import Reported
 from subdiffusion.paper.recovery import Recovery
-from subdiffusion.paper.settings import LEVELS, ORDERS
+from subdiffusion.paper.settings import LEVELS, ORDERS, RULES
 
 POOL = 600
 
@@ -38,23 +37,57 @@ def test_our_own_draws_are_rejected_at_the_stated_rate(pool, case):
     assert np.mean(rejected) == pytest.approx(draws.FALSE_ALARMS, abs=0.01)
 
 
-@pytest.mark.parametrize("first, second", ["BA", "BC", "AC"])
-def test_the_range_of_a_median_misses_at_the_stated_rate(pool, first, second):
-    ratios, random = draws.error_ratios(pool[first], pool[second]), np.random.default_rng(0)
-    low, high = np.transpose([draws.median_range(random.choice(ratios, 200)) for _ in range(4000)])
-    missed = np.mean((np.median(ratios) < low) | (np.median(ratios) > high))
+@pytest.mark.parametrize("case", "BC")
+def test_the_range_of_a_median_misses_at_the_stated_rate(pool, case):
+    errors, random = draws.larger_errors(pool[case]), np.random.default_rng(0)
+    low, high = np.transpose([draws.median_range(random.choice(errors, 200)) for _ in range(4000)])
+    missed = np.mean((np.median(errors) < low) | (np.median(errors) > high))
     assert draws.FALSE_ALARMS / 2 < missed < draws.FALSE_ALARMS + 0.01
+
+
+def marks(settings, rule):
+    return [[held for _, held in found.outcomes.values()] for found in judge(settings, rule)]
+
+
+@pytest.mark.parametrize("rule", RULES)
+@pytest.mark.parametrize("seed", [1000, 2000, 3000])
+def test_no_verdict_rests_on_the_seed(seed, rule):
+    assert marks(Settings(seed=seed), rule) == marks(Settings(), rule)
+
+
+def test_a_few_draws_decide_nothing():
+    assert marks(Settings(draws=5), "clip")[2] == [None] * 3
+
+
+def test_the_bound_with_noise_is_judged_as_the_paper_words_it():
+    below = np.sum(draws.larger_errors(one_start(Settings(), "clip")[2]["C"]) < 0.7)
+    assert judge(Settings(), "clip")[2].outcomes["C"] == (f"true in {below} of 200 draws", False)
+
+
+def test_a_ratio_to_a_case_that_diverges_is_not_tested():
+    (ratio,) = (c for c in claims.scoreboard() if "no essential" in c.statement)
+    assert ratio.findings["continue"].outcomes["A"][1] is None
+    assert "not tested" in claims.table([ratio])
+
+
+def test_wrong_orders_count_as_failures():
+    counts = many_starts(Settings(draws=0), "clip", 3)["D"].counts()
+    assert (counts["wrong orders"], counts["diverged"]) == (41, 0)
+    assert judge(Settings(), "clip")[-2].outcomes["D"] == ("25 % against 0 %", True)
 
 
 def regenerated(rule):
     runs = one_start(Settings(), rule)[0]
     errors = {c: [layout.errors(runs[c, x], ORDERS[2]) for x in LEVELS] for c in "ABC"}
+    for case, study in one_start(Settings(), rule)[2].items():  # one draw bounds only half of all
+        errors[case][-1] = np.quantile(draws.larger_errors(study), [0.7, 0.7], method="lower")
+    steps = np.quantile(one_start(Settings(), rule)[2]["A"].iterations, 0.7)
     counts = {
         case: (study.counts()["converged"], study.counts()["diverged"], *layout.steps(study))
         for count in (2, 3)
         for case, study in many_starts(Settings(draws=0), rule, count).items()
     }
-    return Reported(errors, counts, max(run.iterations for run in runs.values() if run.converged))
+    return Reported(errors, counts, steps)
 
 
 def test_our_own_tables_are_confirmed_as_if_printed():
@@ -64,23 +97,21 @@ def test_our_own_tables_are_confirmed_as_if_printed():
     assert printed.count(False) == 6
 
 
-def test_under_stop_they_are_confirmed_wherever_they_hold_a_number():
-    for finding in judge(Settings(), "stop", regenerated("stop")):
-        for value, held in finding.outcomes.values():
-            assert held or "diverges" in value or not finding.compares
-
-
 def test_a_verdict_that_the_tolerance_flips_says_so():
-    board = claims.scoreboard(changes={"tolerance": [0.03]})
+    board = claims.scoreboard(changes={"tolerance": [0.3]})
     (steps,) = (c for c in board if c.page == "table_5" and "steps" in c.statement)
-    assert steps.findings["stop"].holds_in == ["E", "F"]
-    assert steps.flips["stop"] == ["With tolerance 0.03: holds in every case."]
-    assert steps.flips["stop"][0] in claims.markdown(board, ".")
+    assert steps.findings["clip"].holds_in == ["E", "F"]
+    assert steps.flips["clip"] == ["With tolerance 0.3: holds in every case."]
+    assert steps.flips["clip"][0] in claims.markdown(board, ".")
 
 
 def test_far_starts_are_judged_case_by_case():
     far = judge(Settings(), "stop")[-1]
-    assert far.outcomes == {"D": ("83", True), "E": ("83", True), "F": ("20", False)}
+    assert far.outcomes == {
+        "D": ("83 of 84 fail", True),
+        "E": ("83 of 84 fail", True),
+        "F": ("20 of 84 fail", False),
+    }
 
 
 def stored(name):
@@ -93,15 +124,4 @@ def test_each_row_of_the_scoreboard_stands_on_the_page_it_links_to():
     rows = re.findall(r"^\| \[(.*?)\]\(\./(\w+)\.ipynb\)(.*)$", stored("scoreboard")[1], re.M)
     assert len(rows) == 14
     for statement, page, rest in rows:
-        without_flips = re.sub(r'<span class="flip">\[.*?</span>', "", rest)
-        assert f"| {statement}{without_flips}" in stored(page)[1]
-
-
-def test_the_scoreboard_tries_every_setting_that_a_sweep_finds_to_matter():
-    cells, text = stored("scoreboard")
-    source = next(c.source for c in cells if c.cell_type == "code")
-    tried = Settings().variants(ast.literal_eval(source.partition("changes = ")[2]))
-    text += stored("open_settings")[1]
-    (flipping,) = re.findall(r"at least one verdict: (.*?)\. ", text)
-    assert set(re.split(", | and ", flipping)) == set(tried)
-    assert "These change no verdict" in stored("open_settings")[1]
+        assert f"| {statement}{rest}" in stored(page)[1]

@@ -21,12 +21,19 @@ from .files.disk import check_output, write_atomically
 from .files.model import read_model, time_grid
 from .files.stamps import CLOCKS, DATE_ORDERS
 from .forward.solver import SCHEMES
+from .inverse.gauss_newton import EXITS
 from .inverse.misfit import NOISES
 from .inverse.parameters import fixed_orders
+from .paper import layout
 from .paper.convergence import Convergence
 from .paper.recovery import Recovery
-from .paper.settings import Example
+from .paper.settings import ORDERS, RULES, Example
+from .table import Table
 
+LEGEND = """\
+printed:      the paper's values
+regenerated:  the paper's algorithm as it stands (on_exit="continue")
+clipped:      our repair, which keeps the orders in [0.01, 0.99] (on_exit="clip")"""
 PICTURES = ("png", "pdf", "svg")
 #: Options of `fit` that go to `read_data` as they are.
 READING = ("window", "dates", "clock", "decimal", "encoding", "sheet")
@@ -60,18 +67,32 @@ def _conditions(texts: Sequence[str]) -> dict[str, list[str]]:
     return where
 
 
+def _table(number: int) -> tuple[Table, dict[str, Any]]:
+    """One of the paper's tables, to read and as JSON. Format 1 fixes what JSON has first."""
+    if number <= 3:
+        runs, clipped = (Recovery(number, on_exit=rule).runs for rule in RULES)
+        return (
+            layout.recovery_table(number, runs, ORDERS[2], True, {"clip": clipped}),
+            layout.recovery_rows(number, clipped, ORDERS[2], True, {"continue": runs}),
+        )
+    studies = Convergence(Example(number - 2), on_exit=EXITS).studies
+    content = layout.outcome_rows(studies, True)
+    content["rows"].sort(key=lambda row: row["source"] == "continue")
+    shown = {key: study for key, study in studies.items() if key[0] in RULES}
+    return layout.outcome_table(shown, True), content
+
+
 def tables(args: argparse.Namespace) -> None:
     if not set(args.numbers) <= {1, 2, 3, 4, 5}:
         raise ValueError(f"the paper has tables 1 to 5, got {' '.join(map(str, args.numbers))}")
     results = []
     for number in args.numbers or range(1, 6):
         _say(f"Computing table {number}")
-        runs = Recovery(number) if number <= 3 else Convergence(Example(number - 2))
-        results.append(runs.as_dict())
+        table, content = _table(number)
+        results.append(content)
         if not args.json:
-            _show(f"{runs.table()}\n")
-    if args.json:
-        print(json.dumps(results, indent=2))
+            _show(f"{table}\n")
+    _show(json.dumps(results, indent=2) if args.json else LEGEND)
 
 
 def build_book(args: argparse.Namespace) -> None:

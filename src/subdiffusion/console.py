@@ -61,12 +61,12 @@ def legible(text: str, encoding: str | None) -> str:
     def realign(table: re.Match[str]) -> str:
         starts = [dashes.start() for dashes in re.finditer("-+", table[1])]
         spans = list(zip(starts, [*starts[1:], None]))
-        rows = [
-            [_spell(line[start:stop].rstrip(), encoding) for start, stop in spans]
-            for line in table[0].split("\n")
-        ]
+        cells = [[line[start:stop] for start, stop in spans] for line in table[0].split("\n")]
+        sides = ["<>"[any(re.match(r" +\S", cell) for cell in column)] for column in zip(*cells)]
+        rows = [[_spell(cell.strip(), encoding) for cell in row] for row in cells]
         widths = [max(map(len, column)) for column in zip(*rows)]
         rows[1] = ["-" * width for width in widths]
-        return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
+        forms = [f"{side}{width}" for side, width in zip(sides, widths)]
+        return "\n".join("  ".join(map(format, row, forms)).rstrip() for row in rows)
 
     return _spell(_TABLE.sub(realign, text), encoding)

@@ -5,10 +5,30 @@ import csv
 import html
 import io
 import re
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+#: What stands in a column of numbers where there is none.
+_GAPS = ("", "–", "diverged")
+_GREEK = {
+    x: unicodedata.name(x).split()[-1].replace("MD", "MBD")
+    for x in "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΦΨΩ"
+}
+_SIGNS = {
+    "×": "times",
+    "±": "pm",
+    "≤": "le",
+    "≥": "ge",
+    "≈": "approx",
+    "∞": "infty",
+    "∂": "partial",
+}
 _LATEX = {
+    **{x: f"$\\{name.lower() if x.islower() else name.title()}$" for x, name in _GREEK.items()},
+    **{sign: f"$\\{name}$" for sign, name in _SIGNS.items()},
+    **{digit: f"$_{i}$" for i, digit in enumerate("₀₁₂₃₄₅₆₇₈₉")},
+    **{digit: f"$^{i}$" for i, digit in enumerate("⁰¹²³⁴⁵⁶⁷⁸⁹")},
     **{sign: f"\\{sign}" for sign in "&%$#_{}"},
     "\\": r"\textbackslash{}",
     "~": r"\textasciitilde{}",
@@ -19,24 +39,26 @@ _LATEX = {
     "[": "{[}",  # after a line break it would start an argument
     "*": "{*}",
     "\n": " ",
-    "α": r"$\alpha$",
-    "δ": r"$\delta$",
-    "×": r"$\times$",
+    "⁻": "$^-$",
     "−": "$-$",
     "–": "--",
     "’": "'",
 }
 
 
+def _is_number(cell: str) -> bool:
+    return bool(re.fullmatch(r"[-+]?[\d.]+(e[-+]?\d+)?", cell))
+
+
 def _inert(cell: str) -> str:
     """A spreadsheet runs a cell that starts like a formula, unless an apostrophe precedes it."""
-    number = re.fullmatch(r"[-+]?[\d.]+(e[-+]?\d+)?", cell)
-    return f"'{cell}" if cell.lstrip().startswith(("=", "+", "-", "@")) and not number else cell
+    formula = cell.lstrip().startswith(("=", "+", "-", "@")) and not _is_number(cell)
+    return f"'{cell}" if formula else cell
 
 
 @dataclass(frozen=True)
 class Table:
-    """Cells are text, and stay text in every format.
+    """Cells are text, which no format runs as code. Columns of numbers are aligned on the right.
 
     Attributes:
         title: What the table shows.
@@ -50,17 +72,27 @@ class Table:
     rows: Sequence[Sequence[str]]
     name: str = ""
 
+    @property
+    def _numeric(self) -> list[bool]:
+        """For each column, whether it holds only numbers and gaps."""
+        columns = zip(self.header, *self.rows)
+        return [all(_is_number(cell) or cell in _GAPS for cell in cells) for _, *cells in columns]
+
     def __repr__(self) -> str:
         widths = [max(map(len, column)) for column in zip(self.header, *self.rows)]
         rows = [self.header, ["-" * width for width in widths], *self.rows]
-        lines = ("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
+        forms = [f"{'>' if right else '<'}{width}" for right, width in zip(self._numeric, widths)]
+        lines = ("  ".join(map(format, row, forms)).rstrip() for row in rows)
         return "\n".join([self.title, *lines])
 
     def csv(self) -> str:
-        """The table as comma-separated text."""
+        """The table as comma-separated text. A gap in a column of numbers is left empty."""
         text = io.StringIO()
         writer = csv.writer(text, lineterminator="\n")
-        writer.writerows(map(_inert, row) for row in [self.header, *self.rows])
+        writer.writerow(map(_inert, self.header))
+        numeric = self._numeric
+        for row in self.rows:
+            writer.writerow("" if n and c in _GAPS else _inert(c) for c, n in zip(row, numeric))
         return text.getvalue()
 
     def latex(self) -> str:
@@ -73,7 +105,7 @@ class Table:
         opening = [
             r"\begin{table}[htbp]\centering",
             rf"\caption{{{self.title.translate(escapes)}}}",
-            rf"\begin{{tabular}}{{{'l' * len(self.header)}}}\hline",
+            rf"\begin{{tabular}}{{{''.join('lr'[n] for n in self._numeric)}}}\hline",
         ]
         return "\n".join(
             [*opening, header, r"\hline", *rows, r"\hline\end{tabular}\end{table}", ""]
@@ -81,11 +113,14 @@ class Table:
 
     def html(self) -> str:
         """The table as HTML. The class keeps MathJax from reading a dollar sign as maths."""
-        header = "".join(f'<th scope="col">{html.escape(cell)}</th>' for cell in self.header)
-        rows = "".join(
-            "<tr>" + "".join(f"<td>{html.escape(cell)}</td>" for cell in row) + "</tr>"
-            for row in self.rows
-        )
+        kinds = [' class="number"' * numeric for numeric in self._numeric]
+
+        def cells(tag: str, row: Sequence[str], scope: str = "") -> str:
+            pairs = zip(kinds, map(html.escape, row))
+            return "".join(f"<{tag}{scope}{kind}>{cell}</{tag}>" for kind, cell in pairs)
+
+        header = cells("th", self.header, ' scope="col"')
+        rows = "".join(f"<tr>{cells('td', row)}</tr>" for row in self.rows)
         return (
             '<div class="result tex2jax_ignore mathjax_ignore">'
             f"<p><strong>{html.escape(self.title)}</strong></p>"

@@ -1,16 +1,19 @@
-"""The scoreboard: the findings under both rules for leaving the box, and what can flip them."""
+"""The scoreboard: the findings for the paper's algorithm and for our repair of it."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
-from ..inverse.gauss_newton import EXITS
 from .evidence import Settings, judge
 from .findings import Finding, Reported
+from .settings import RULES
 from .wording import cases, listing
 
 HOLDS, FAILS = "holds", "not reproduced"
+HEADINGS = {"continue": "The paper's algorithm", "clip": "With clipping", "stop": "With stopping"}
+MARKS = {True: "✓", False: "✗", None: "?"}
 CONDITIONS = {
+    "continue": "holds for the algorithm as printed",
     "clip": "holds if iterates are clipped",
     "stop": "holds if leaving the box counts as divergence",
 }
@@ -85,56 +88,61 @@ def scoreboard(
     """Every claim with its verdict. `changes` lists other values to try for `Settings`."""
 
     def both_rules(settings: Settings) -> dict[str, list[Finding]]:
-        return {rule: judge(settings, rule, reported) for rule in EXITS}
+        return {rule: judge(settings, rule, reported) for rule in RULES}
 
     ours = Settings(seed=seed, draws=draws)
     by_rule, others = both_rules(ours), ours.variants(changes or {})
     return combine(by_rule, {label: both_rules(other) for label, other in others.items()})
 
 
+def _badge(finding: Finding) -> tuple[str, str]:
+    """The kind of a verdict, and its words."""
+    if finding.holds:
+        return "yes", f"✓&nbsp;{HOLDS}"
+    if finding.holds_in:
+        return "if", f"◐&nbsp;holds in {listing(finding.holds_in)}"
+    tested = [case for case, (_, held) in finding.outcomes.items() if held is not None]
+    return ("no", f"✗&nbsp;{FAILS}") if tested else ("untested", "?&nbsp;not tested")
+
+
 def tally(claims: list[Claim]) -> str:
     """How many claims hold under each rule. They are never added, as a run has only one rule."""
-    parts = []
+    words = {"yes": "in every case", "if": "in some", "no": "in none"}
+    lines = [f"Of the paper's {len(claims)} claims, this many hold:\n"]
     for rule in claims[0].findings:
-        findings = [claim.findings[rule] for claim in claims]
-        whole = sum(finding.holds for finding in findings)
-        some = sum(bool(finding.holds_in) for finding in findings) - whole
-        parts.append(f'under "{rule}", **{whole}** in every case and **{some}** in some')
-    return f"Of {len(claims)} claims, these hold: {'; '.join(parts)}."
+        kinds = [_badge(claim.findings[rule])[0] for claim in claims]
+        counts = listing(f"**{kinds.count(kind)}** {where}" for kind, where in words.items())
+        untested = f" {count} cannot be tested." if (count := kinds.count("untested")) else ""
+        lines.append(f"- {HEADINGS[rule]}: {counts}.{untested}")
+    return "\n".join(lines)
 
 
-def _cell(claim: Claim, rule: str, folder: str | None) -> str:
+def _cell(claim: Claim, rule: str) -> str:
     finding = claim.findings[rule]
-    kind, words = "no", f"✗&nbsp;{FAILS}"
-    if finding.holds:
-        kind, words = "yes", f"✓&nbsp;{HOLDS}"
-    elif finding.holds_in:
-        kind, words = "if", f"◐&nbsp;holds in {listing(finding.holds_in)}"
+    kind, words = _badge(finding)
     lines = [
-        f"{'✓' if held else '✗'}&nbsp;{case}: {value}"
-        for case, (value, held) in finding.outcomes.items()
+        f"{MARKS[held]}&nbsp;{case}: {value}" for case, (value, held) in finding.outcomes.items()
     ]
-    sweep = f"{folder}/scoreboard.ipynb#settings-that-change-a-verdict"
-    notes = [f'<span class="flip">[{flip}]({sweep})</span>' for flip in claim.flips.get(rule, [])]
-    badge = f'<span class="verdict {kind}" data-rule="{rule}">{words}</span>'
+    notes = [f'<span class="flip">{flip}</span>' for flip in claim.flips.get(rule, [])]
+    badge = f'<span class="verdict {kind}" data-rule="{HEADINGS[rule]}">{words}</span>'
     return badge + "<br>".join(lines) + "".join(notes)
 
 
 def table(claims: list[Claim], folder: str | None = None) -> str:
     """The claims as a Markdown table. With `folder`, each links to its notebook there."""
     rules = list(claims[0].findings)
-    lines = [["The paper's claim", *(f'Under "{rule}"' for rule in rules)]]
+    lines = [["The paper's claim", *(HEADINGS[rule] for rule in rules)]]
     lines.append(["---"] * len(lines[0]))
     for claim in claims:
         text = f"[{claim.statement}]({folder}/{claim.page}.ipynb)" if folder else claim.statement
         text += f'<span class="flip">Measured: {claim.findings[rules[0]].quantity}.</span>'
-        lines.append([text, *(_cell(claim, rule, folder) for rule in rules)])
+        lines.append([text, *(_cell(claim, rule) for rule in rules)])
     return "\n".join(f"| {' | '.join(line)} |" for line in lines)
 
 
 def on_page(find: Callable[[str], list[Finding]]) -> str:
     """The table for one page, from a function that gives its findings under a rule."""
-    return table(combine({rule: find(rule) for rule in EXITS}))
+    return table(combine({rule: find(rule) for rule in RULES}))
 
 
 def markdown(claims: list[Claim], folder: str) -> str:

@@ -13,7 +13,7 @@ def printed_rows(level: float) -> Array:
 
 
 def implied(example: Example, a: Array, b: Array) -> Array:
-    """The minimum for both curves, given those for each: the book's equation `rows`."""
+    """The minimum for both curves, given those for each: a mean weighted by each one's JᵀJ."""
     jacobian = example.forward.jacobian(example.true_orders)
     first, second = (jacobian[:, k].T @ jacobian[:, k] for k in range(2))
     return np.linalg.solve(first + second, first @ a + second @ b)

@@ -24,7 +24,7 @@ class Convergence:
     seed: int = 0
     tolerance: float = TOLERANCE
     difference_step: float | None = DIFFERENCE_STEP
-    on_exit: Sequence[str] | str = EXITS
+    on_exit: Sequence[str] | str = ("stop", "clip")
     max_steps: int = 50
 
     @property
@@ -43,8 +43,8 @@ class Convergence:
 
     @property
     def comparable(self) -> bool:
-        """Whether the paper's example is kept. We read its counts as being without noise."""
-        return self.example.as_stated and not self.level
+        """Whether the paper's example is kept. It states no noise level for these tables."""
+        return self.example.as_stated
 
     @cached_property
     def studies(self) -> layout.Studies:
@@ -101,7 +101,7 @@ class Convergence:
                 )
             lines.append(text)
         lines += layout.wrong_orders(self.studies)
-        if self.comparable and len(self.rules) == 2:
+        if self.comparable and set(self.rules) == {"stop", "clip"}:
             ranges = zip(names, theirs, self.converged("stop"), self.converged("clip"))
             between = [case for case, count, low, high in ranges if low <= count <= high]
             lines.append(f"**The printed count** lies between the two rules in {cases(between)}.")

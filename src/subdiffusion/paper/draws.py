@@ -1,12 +1,17 @@
-"""Statistical tests on many noise draws. Each has the same rate of false alarms."""
+"""What many noise draws say about the errors."""
 
+from collections.abc import Sequence
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
-from scipy.stats import binom
+from scipy.optimize import least_squares
+from scipy.special import bdtr
 
 from ..checks import Array
-from ..studies import Study
+from ..forward.solver import Forward
+from ..problem.observations import Observations
+from ..studies import Study, noise_study
 
 #: How often a test rejects, in one case, a claim that is true. The customary value.
 FALSE_ALARMS = 0.05
@@ -32,17 +37,35 @@ def plausible(study: Study, errors: Any) -> bool:
     return bool(study.converged.any()) and place > FALSE_ALARMS * (len(study.orders) + 1)
 
 
+def typical_error(study: Study) -> float:
+    """The book's measure of accuracy: the median over the draws of the larger error, in %."""
+    return float(np.median(larger_errors(study)))
+
+
 def median_range(sample: Array) -> tuple[float, float]:
     """Limits that miss the true median at most `FALSE_ALARMS` of the time (the sign test)."""
-    below = int(binom.ppf(FALSE_ALARMS / 2, len(sample), 0.5))
+    counts = np.arange(len(sample) + 1)
+    below = int(np.sum(bdtr(counts, len(sample), 0.5) < FALSE_ALARMS / 2))
     padded = np.concatenate([[-np.inf], np.sort(sample), [np.inf]])
     return float(padded[below]), float(padded[-1 - below])
 
 
-def error_ratios(first: Study, second: Study) -> Array:
-    """Draw by draw, the first study's larger error over the second's.
+def minima(
+    forward: Forward, truth: Any, level: float, seen: Sequence[int], draws: int, seed: int
+) -> Study:
+    """Where the paper's misfit is least in each draw, whether or not Gauss-Newton gets there.
 
-    A run that did not converge counts as the worse one. Draws in which neither did are left out.
+    SciPy's trust-region method descends from the true orders, so no run is lost.
     """
-    known = first.converged | second.converged
-    return larger_errors(first)[known] / larger_errors(second)[known]
+
+    def descend(_: Any, data: Observations, forward: Forward) -> Any:
+        best = least_squares(
+            lambda orders: (forward(orders)[:, seen] - data.values).ravel(),
+            truth,
+            lambda orders: forward.jacobian(orders)[:, seen].reshape(-1, len(truth)),
+            bounds=(0.01, 1),
+            method="dogbox",
+        )
+        return SimpleNamespace(orders=best.x, converged=best.success, iterations=best.nfev)
+
+    return noise_study(forward, truth, level, seen, descend, draws=draws, seed=seed)

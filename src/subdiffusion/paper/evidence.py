@@ -9,7 +9,7 @@ import numpy as np
 from ..checks import Array
 from ..forward.solver import Forward
 from ..studies import Study
-from . import findings
+from . import findings, layout
 from .convergence import Convergence
 from .findings import Finding, Reported
 from .layout import Runs
@@ -23,10 +23,15 @@ class _Remembering(Forward):
 
     @cached_property
     def _solve_once(self) -> Any:
-        return lru_cache(maxsize=50_000)(super().__call__)
+        return lru_cache(maxsize=100_000)(
+            lambda solve, orders, *more: solve(self, np.array(orders), *more)
+        )
 
     def __call__(self, orders: Any) -> Array:
-        return self._solve_once(tuple(np.ravel(orders).tolist()))
+        return self._solve_once(Forward.__call__, tuple(np.ravel(orders).tolist()))
+
+    def _l1_formula(self, orders: Array, derivative: bool) -> Array:
+        return self._solve_once(Forward._l1_formula, tuple(orders.tolist()), derivative)
 
 
 class _Example(Example):
@@ -83,6 +88,14 @@ def one_start(settings: Settings, rule: str) -> tuple[Runs, Runs, dict[str, Stud
     return first.runs, second.runs, noisy
 
 
+@lru_cache(maxsize=64)
+def _second_start(settings: Settings, rule: str) -> dict[str, Study]:
+    """Many draws from the start of Table 3, in the cases that succeed without noise."""
+    recovery = Recovery(3, _example(2, None, settings.cells), **_options(settings, rule))
+    good = [case for case in "ABC" if layout.succeeds(recovery.runs[case, 0])]
+    return {case: recovery.study(case, LEVELS[-1], settings.draws) for case in good}
+
+
 @lru_cache(maxsize=128)
 def many_starts(settings: Settings, rule: str, count: int) -> dict[str, Study]:
     """The runs of Table 4 or 5, by case."""
@@ -99,9 +112,9 @@ def judge(settings: Settings, rule: str, reported: Reported | None = None) -> li
     grid = replace(settings, draws=0, seed=settings.seed if settings.level else 0)
     two, three = many_starts(grid, rule, 2), many_starts(grid, rule, 3)
     return [
-        *findings.table_1(first, reported),
+        *findings.table_1(first, reported, noisy),
         *findings.table_2(first, noisy, reported),
-        *findings.table_3(second, first),
+        *findings.table_3(second, noisy=_second_start(replace(settings, level=0.0), rule)),
         *findings.table_4(two, reported),
         *findings.table_5(three, two, reported),
     ]

@@ -1,29 +1,32 @@
 """Each claim of the paper, judged case by case on the runs of one rule for leaving the box."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
+from ..checks import Array
 from ..studies import Study
 from . import draws, layout, printed
 from .layout import Runs
-from .settings import LEVELS, ORDERS, starts
+from .settings import ORDERS, starts
 
 #: Errors within this factor count as "slightly" or not "essentially" different.
 SIMILAR = 2
-#: Two starts agree if their errors differ by less than the paper's own bound for exact data.
+#: The paper's bound on the errors for exact data, in %. Released notebooks quote it.
 SAME_RESULT = 0.05
 #: A count may be off by this many starts, since one or two lie on the brink of diverging.
 BRINK = 2
 #: One share of the starts counts as "more" than another if it leads by this much.
 LEAD = 0.1
-#: What a case shows in place of a number when its run, or most of its draws, did not converge.
-DIVERGES = "diverges"
+#: With fewer noise draws than this, luck would decide a verdict.
+FEWEST_DRAWS = 20
 
-#: What was measured in one case, and whether the claim held there.
-Outcome = tuple[str, bool]
+#: What was measured in one case, and whether the claim held there. None if it was not tested.
+Outcome = tuple[str, bool | None]
+#: Many draws at the highest noise level, by case.
+Noisy = Mapping[str, Study]
 
 
 @dataclass(frozen=True)
@@ -70,91 +73,108 @@ def _bound(reported: Reported, column: int) -> float:
     return float(unit * (np.floor(largest / unit) + 1))
 
 
-def _unless_lost(judge: Callable[[str], Outcome], *all_runs: Runs) -> dict[str, Outcome]:
-    lost = {case for runs in all_runs for (case, _), run in runs.items() if not run.converged}
-    return {case: (DIVERGES, False) if case in lost else judge(case) for case in "ABC"}
+def _in_most_draws(true: Array) -> Outcome:
+    """The verdict on a claim about noisy results, from whether it is `true` in each draw."""
+    if len(true) < FEWEST_DRAWS:
+        return f"needs {FEWEST_DRAWS} noise draws", None
+    return f"true in {true.sum()} of {len(true)} draws", bool(true.mean() > 0.5)
 
 
-def _mostly_lost(study: Study) -> bool:
-    return bool(study.converged.mean() < 0.5)
+def _at_every_level(
+    runs: Runs,
+    noisy: Noisy | None,
+    exact: Callable[[Study], Array],
+    rough: Callable[[Study], Array],
+) -> dict[str, Outcome]:
+    """A claim that needs `exact` to be true without noise, and `rough` in most noisy draws."""
+
+    def judge(case: str) -> Outcome:
+        if not layout.succeeds(runs[case, 0]):
+            return "fails even without noise", False
+        if not exact(Study.of([runs[case, 0]], ORDERS[2])).all():
+            return "false even without noise", False
+        return _in_most_draws(rough(noisy[case]) if noisy else np.empty(0))
+
+    return {case: judge(case) for case in "ABC"}
 
 
-def table_1(runs: Runs, reported: Reported) -> list[Finding]:
+def _below(bound: float) -> Callable[[Study], Array]:
+    return lambda study: draws.larger_errors(study) < bound
+
+
+def table_1(runs: Runs, reported: Reported, noisy: Noisy | None = None) -> list[Finding]:
     """The claim on the number of steps."""
 
-    def quick(case: str) -> Outcome:
-        most = max(runs[case, level].iterations for level in LEVELS)
-        return str(most), most <= reported.steps
+    def quick(study: Study) -> Array:
+        return study.converged & (study.iterations <= reported.steps)
 
     statement = f"From (0.5, 0.5), “all iterations terminate within {reported.steps} steps”"
-    quantity = "most steps, in the table's one noise draw"
-    return [Finding(statement, "table_1", quantity, _unless_lost(quick, runs), True)]
+    quantity = "the steps without noise, and at 5 % noise"
+    return [
+        Finding(statement, "table_1", quantity, _at_every_level(runs, noisy, quick, quick), True)
+    ]
 
 
-def table_2(runs: Runs, noisy: dict[str, Study], reported: Reported) -> list[Finding]:
-    """The claims on errors. `noisy` holds many draws of each case at the highest level."""
-    exact = {case: runs[case, 0] for case in "ABC"}
+def table_2(runs: Runs, noisy: Noisy, reported: Reported) -> list[Finding]:
+    """The claims on errors."""
+    exact, rough = _bound(reported, 0), _bound(reported, -1)
 
     def accurate(case: str) -> Outcome:
-        error = layout.errors(exact[case], ORDERS[2]).max()
-        return f"{error:.4f}", bool(error < _bound(reported, 0))
-
-    def typical(case: str) -> Outcome:
-        study, theirs = noisy[case], reported.errors[case][-1]
-        if _mostly_lost(study):
-            return DIVERGES, False
-        count = f"{draws.as_accurate(study, theirs)} of {len(study.orders)}"
-        return count, draws.plausible(study, theirs)
+        error = layout.errors(runs[case, 0], ORDERS[2]).max()
+        return f"{error:.4f} %" if np.isfinite(error) else "diverges", bool(error < exact)
 
     def ratio(first: str, second: str, least: float) -> Outcome:
         for case in first, second:
-            if _mostly_lost(noisy[case]):
-                return f"no ratio, as {case} {DIVERGES}", False
-        ratios = draws.error_ratios(noisy[first], noisy[second])
-        low, high = draws.median_range(ratios)
-        return f"{np.median(ratios):.2f}", high >= least and low <= SIMILAR
+            if noisy[case].converged.mean() < 0.5:
+                return f"no ratio, as {case} diverges", None
+        both = noisy[first].converged & noisy[second].converged
+        ratios = draws.larger_errors(noisy[first])[both] / draws.larger_errors(noisy[second])[both]
+        return _in_most_draws((least <= ratios) & (ratios <= SIMILAR))
 
     return [
         Finding(
-            f"Without noise, the errors are “lower than {_bound(reported, 0):g} %”",
+            f"Without noise, the errors are “lower than {exact:g} %”",
             "table_2",
-            "larger error in %",
-            _unless_lost(accurate, {(case, 0): run for case, run in exact.items()}),
+            "the larger of the two errors",
+            {case: accurate(case) for case in "ABC"},
             compares=True,
         ),
         Finding(
-            f"At 5 % noise, the errors are “lower than {_bound(reported, -1):g} %”",
+            f"At 5 % noise, the errors are “lower than {rough:g} %”",
             "table_2",
-            "draws as accurate as the printed row, to see if it could be one",
-            {case: typical(case) for case in "ABC"},
+            "the larger of the two errors",
+            {case: _in_most_draws(_below(rough)(noisy[case])) for case in "ABC"},
             compares=True,
         ),
         Finding(
             "With noise, the errors of Case B are “slightly larger than other cases”",
             "table_2",
-            "median of B's error over the other's",
+            f"whether B's error is 1 to {SIMILAR} times that of A, or of C, where both converge",
             {case: ratio("B", case, 1) for case in "AC"},
         ),
         Finding(
             "There “seems no essential difference” between Case A and Case C",
             "table_2",
-            "median of A's error over C's",
+            f"whether A's error is within a factor of {SIMILAR} of C's, where both converge",
             {"A": ratio("A", "C", 1 / SIMILAR)},
         ),
     ]
 
 
-def table_3(runs: Runs, first: Runs) -> list[Finding]:
-    """The claim on the second start. `first` holds the runs from the start of Table 2."""
-
-    def same(case: str) -> Outcome:
-        shifts = [runs[case, level].orders - first[case, level].orders for level in LEVELS]
-        gap = 100 * np.abs(np.divide(shifts, ORDERS[2])).max()
-        return f"{gap:.3f}", bool(gap < SAME_RESULT)
-
+def table_3(runs: Runs, first: Runs | None = None, noisy: Noisy | None = None) -> list[Finding]:
+    """The claim on the second start. Released notebooks pass `first`, which is not needed."""
+    exact, rough = (_bound(Reported(), column) for column in (0, -1))
     statement = "From (0.7, 0.3), “again we see the satisfactory performance”"
-    quantity = "largest change in an order, in %"
-    return [Finding(statement, "table_3", quantity, _unless_lost(same, runs, first))]
+    quantity = (
+        f"whether the errors are again below {exact:g} % without noise, and {rough:g} % with it"
+    )
+    outcomes = _at_every_level(runs, noisy, _below(exact), _below(rough))
+    return [Finding(statement, "table_3", quantity, outcomes)]
+
+
+def _failed(study: Study) -> Array:
+    """A run that stops at wrong orders has failed, like one that never stops."""
+    return study.outcomes() != "converged"
 
 
 def _by_case(studies: dict[str, Study], judge: Callable[[Study], Outcome]) -> dict[str, Outcome]:
@@ -167,14 +187,19 @@ def _printed_rows(studies: dict[str, Study], reported: Reported, page: str) -> l
     for case, study in studies.items():
         theirs, _, _, limit = reported.counts[case]
         ours, taken = study.counts()["converged"], layout.steps(study)
-        counts[case] = str(ours), abs(ours - theirs) <= BRINK
-        steps[case] = (str(taken[1]), taken[1] <= limit) if taken else ("none", False)
+        better = ", more than printed" * (ours > theirs + BRINK)
+        counts[case] = f"{ours} converge{better}", abs(ours - theirs) <= BRINK
+        steps[case] = (
+            (f"up to {taken[1]} steps", taken[1] <= limit)
+            if taken
+            else ("no start converges", None)
+        )
 
     def column(index: int) -> str:
         return ", ".join(f"{reported.counts[case][index]} in {case}" for case in studies)
 
-    converge = f"Of {len(study.orders)} starts, these converge: {column(0)}"
-    quick = f"A start that converges takes at most these steps: {column(3)}"
+    converge = f"Of {len(study.orders)} initial guesses, these converge: {column(0)}"
+    quick = f"A run that converges takes at most these steps: {column(3)}"
     return [
         Finding(converge, page, "starts that converge", counts, compares=True),
         Finding(quick, page, "most steps", steps, compares=True),
@@ -182,18 +207,16 @@ def _printed_rows(studies: dict[str, Study], reported: Reported, page: str) -> l
 
 
 def _far_starts(studies: dict[str, Study], far: float, every: bool) -> tuple[str, Any]:
-    """Whether most of the starts with α1 up to `far` diverge, or `every` one off the brink."""
+    """Whether most of the starts with α1 up to `far` fail, or `every` one off the brink."""
     count = len(next(iter(studies.values())).truth)
     chosen = starts(count)[:, 0] <= far
 
     def lost(study: Study) -> Outcome:
-        failed = ~study.converged[chosen]
+        failed = _failed(study)[chosen]
         held = np.sum(~failed) <= BRINK if every else failed.mean() > 0.5
-        return str(failed.sum()), bool(held)
+        return f"{failed.sum()} of {len(failed)} fail", bool(held)
 
-    return f"those that diverge, of the {chosen.sum()} starts with α1 ≤ {far}", _by_case(
-        studies, lost
-    )
+    return f"failures among the starts with α1 ≤ {far}", _by_case(studies, lost)
 
 
 def table_4(studies: dict[str, Study], reported: Reported) -> list[Finding]:
@@ -201,14 +224,14 @@ def table_4(studies: dict[str, Study], reported: Reported) -> list[Finding]:
 
     def most(study: Study) -> Outcome:
         share = study.counts()["converged"] / len(study.orders)
-        return f"{100 * share:.0f}", share > 0.5
+        return f"{100 * share:.0f} % converge", share > 0.5
 
     return [
         *_printed_rows(studies, reported, "table_4"),
         Finding(
             "Convergence “occurs in major choices of initial guesses”",
             "table_4",
-            "% of starts that converge",
+            "the share of starts that converge",
             _by_case(studies, most),
         ),
         Finding(
@@ -221,19 +244,19 @@ def table_4(studies: dict[str, Study], reported: Reported) -> list[Finding]:
 
 def table_5(studies: dict[str, Study], two: dict[str, Study], reported: Reported) -> list[Finding]:
     """The claims for K = 3. `two` holds the studies of Table 4, with which one compares."""
-    before = np.mean([~study.converged for study in two.values()])
+    before = np.mean([_failed(study) for study in two.values()])
 
-    def more(study: Study) -> Outcome:
-        share = np.mean(~study.converged)
-        return f"{100 * share:.0f} against {100 * before:.0f}", bool(share > before + LEAD)
+    def more(*pooled: Study) -> Outcome:
+        share = np.mean([_failed(study) for study in pooled])
+        return f"{100 * share:.0f} % against {100 * before:.0f} %", bool(share > before + LEAD)
 
     return [
         *_printed_rows(studies, reported, "table_5"),
         Finding(
             "Three components yield “more divergent results” than two",
             "table_5",
-            "% of starts that diverge, against Cases A to C together",
-            _by_case(studies, more),
+            "the share of starts that fail, against Cases A to C together",
+            {**_by_case(studies, more), "all three": more(*studies.values())},
         ),
         Finding(
             "From a first order between 0.1 and 0.7, “the algorithm diverges”",

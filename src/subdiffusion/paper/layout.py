@@ -10,17 +10,24 @@ from ..studies import OUTCOMES, Study
 from ..table import Table
 from . import printed
 from .settings import LEVELS
-from .wording import cases, percent, vector
+from .wording import cases, vector
 
 #: The runs of Tables 1 to 3, by case and noise level.
 Runs = dict[tuple[str, float], Iteration]
 #: The runs of Tables 4 and 5, by the rule for leaving the box and by case.
 Studies = dict[tuple[str, str], Study]
+#: How a table names the results under each rule for leaving the box.
+SOURCES = {"continue": "regenerated", "clip": "clipped", "stop": "stopped"}
 
 
 def errors(run: Iteration, truth: Any) -> Array:
     """Relative errors in %. A run that did not converge has infinite ones."""
     return np.where(run.converged, 100 * np.abs(run.orders / truth - 1), np.inf)
+
+
+def succeeds(run: Iteration) -> bool:
+    """Whether a run met its stopping test at orders that the model has."""
+    return run.converged and bool(np.all((run.orders > 0) & (run.orders < 1)))
 
 
 def axes(results: dict[Any, Any]) -> tuple[list[Any], list[Any]]:
@@ -47,43 +54,54 @@ def lost_runs(runs: Runs) -> str:
     )
 
 
-def recovery_rows(number: int, runs: Runs, truth: Any, comparable: bool) -> dict[str, Any]:
-    """Table 1, 2 or 3 as `subdiffusion tables --json` gives it."""
+def _entry(number: int, run: Iteration, truth: Any) -> dict[str, Any]:
+    found = run.orders if number == 1 else 100 * np.abs(run.orders / truth - 1)
+    return {"regenerated": found.tolist(), "converged": run.converged, "iterations": run.iterations}
+
+
+def recovery_rows(
+    number: int, runs: Runs, truth: Any, comparable: bool, others: dict[str, Runs] | None = None
+) -> dict[str, Any]:
+    """Table 1, 2 or 3 as `subdiffusion tables --json` gives it. `others` is by rule."""
     theirs = printed.ORDERS if number == 1 else printed.ERRORS[printed.START[number]]
-    rows = []
-    for (case, level), run in runs.items():
-        found = run.orders if number == 1 else 100 * np.abs(run.orders / truth - 1)
-        rows.append(
-            {
-                "case": case,
-                "noise_level": level,
-                "printed": list(theirs[case][LEVELS.index(level)]) if comparable else None,
-                "regenerated": found.tolist(),
-                "converged": run.converged,
-                "iterations": run.iterations,
-            }
-        )
+    rows = [
+        {
+            "case": case,
+            "noise_level": level,
+            "printed": list(theirs[case][LEVELS.index(level)]) if comparable else None,
+            **_entry(number, run, truth),
+            **{
+                rule: _entry(number, more[case, level], truth)
+                for rule, more in (others or {}).items()
+            },
+        }
+        for (case, level), run in runs.items()
+    ]
     what = "recovered orders" if number == 1 else "relative errors (%)"
-    title = f"{what} from the start {vector(run.path[0], 'g')}"
+    title = f"{what} from the initial guess {vector(next(iter(runs.values())).path[0], 'g')}"
     title = f"Table {number}: {title}" if comparable else f"The {title}"
     return {"table": number, "title": title, "rows": rows}
 
 
-def recovery_table(number: int, runs: Runs, truth: Any, comparable: bool) -> Table:
-    """Table 1, 2 or 3, with each printed row above the regenerated one if `comparable`."""
-    content = recovery_rows(number, runs, truth, comparable)
+def recovery_table(
+    number: int, runs: Runs, truth: Any, comparable: bool, others: dict[str, Runs] | None = None
+) -> Table:
+    """Table 1, 2 or 3: the printed values if `comparable`, then `runs`, then `others` by rule."""
+    others = {rule: more for rule, more in (others or {}).items() if more is not runs}
+    content = recovery_rows(number, runs, truth, comparable, others)
     # Later digits of an error come from rounding, and differ between processors.
     form = ".6f" if number == 1 else ".4f"
-    names, levels = axes(runs)
     rows = []
-    for case in names:
-        entries = [row for row in content["rows"] if row["case"] == case]
-        if comparable:
-            rows.append([case, "printed", *(vector(row["printed"]) for row in entries)])
-        ours = [vector(r["regenerated"], form) if r["converged"] else "diverged" for r in entries]
-        rows.append([case, "regenerated" if comparable else "computed", *ours])
-    header = ["case", "source", *(f"δ = {percent(level)}" for level in levels)]
-    return Table(content["title"], header, rows, f"table_{number}")
+    for row in content["rows"]:
+        cells = [f"{value:.6f}" for value in row["printed"] or ()]
+        for entry in row, *(row[rule] for rule in others):
+            cells += [
+                format(x, form) if entry["converged"] else "diverged" for x in entry["regenerated"]
+            ]
+        rows.append([row["case"], f"{100 * row['noise_level']:.4g}", *cells])
+    sources = ["printed"] * comparable + [SOURCES[rule] for rule in ("continue", *others)]
+    header = [f"{source} α{k + 1}" for source in sources for k in range(len(truth))]
+    return Table(content["title"], ["case", "δ (%)", *header], rows, f"table_{number}")
 
 
 def steps(study: Study) -> list[int]:
@@ -105,7 +123,7 @@ def outcome_rows(studies: Studies, comparable: bool) -> dict[str, Any]:
             study = studies[rule, case]
             rows.append({"case": case, "source": rule, **study.counts(), "steps": steps(study)})
     starts, count = study.orders.shape
-    title = f"outcomes of {starts} starts, K = {count}"
+    title = f"outcomes of {starts} initial guesses, K = {count}"
     title = f"Table {count + 2}: {title}" if comparable else f"The {title}"
     return {"table": count + 2, "title": title, "rows": rows}
 
@@ -113,13 +131,12 @@ def outcome_rows(studies: Studies, comparable: bool) -> dict[str, Any]:
 def outcome_table(studies: Studies, comparable: bool) -> Table:
     """Table 4 or 5, with an extra column for runs that stop at wrong orders."""
     content = outcome_rows(studies, comparable)
-    rows = [
-        [row["case"], row["source"]]
-        + ["–" if row[name] is None else str(row[name]) for name in OUTCOMES]
-        + ["–".join(map(str, row["steps"])) or "–"]
-        for row in content["rows"]
-    ]
-    header = ["case", "source", *OUTCOMES, "steps"]
+    rows = []
+    for row in content["rows"]:
+        counts = [row[name] for name in OUTCOMES] + (row["steps"] or [None, None])
+        cells = ["–" if count is None else str(count) for count in counts]
+        rows.append([row["case"], SOURCES.get(row["source"], "printed"), *cells])
+    header = ["case", "source", *OUTCOMES, "fewest steps", "most steps"]
     return Table(content["title"], header, rows, f"table_{content['table']}")
 
 
@@ -127,10 +144,10 @@ def wrong_orders(studies: Studies) -> list[str]:
     """A sentence for each study in which runs meet the stopping test away from the truth."""
     sentences = []
     for (rule, case), study in studies.items():
-        places = [vector(x, ".3f") for x in study.orders[study.outcomes() == "wrong orders"]]
+        places = [vector(x, ".2f") for x in study.orders[study.outcomes() == "wrong orders"]]
         if places:
             sentences.append(
-                f'Under "{rule}", {len(places)} of the runs in Case {case} meet the stopping test '
+                f"In Case {case}, {len(places)} of the {SOURCES[rule]} runs stop "
                 f"at wrong orders, most often at {max(places, key=places.count)}."
             )
     return sentences

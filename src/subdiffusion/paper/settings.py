@@ -21,6 +21,8 @@ ORDERS = {2: (0.9, 0.5), 3: (0.9, 0.6, 0.5)}
 POINT, STEPS, LEVELS = 0.5, 100, (0.0, 0.01, 0.05)
 #: Not stated in the paper.
 CELLS, TOLERANCE, DIFFERENCE_STEP = 100, 1e-3, 1e-4
+#: The paper's algorithm as it is printed, and our repair of it.
+RULES = ("continue", "clip")
 
 
 def bump(x: Array) -> Array:

@@ -6,13 +6,12 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from ..inverse.gauss_newton import EXITS
 from ..table import Table
 from . import printed
 from .convergence import Convergence
 from .evidence import Settings, judge
 from .recovery import Recovery
-from .settings import CASES, LEVELS, Example
+from .settings import CASES, LEVELS, RULES, Example
 from .wording import listing, percent, vector
 
 Runs = TypeVar("Runs", Convergence, Recovery)
@@ -96,7 +95,7 @@ def claim_sweeps(variants: dict[str, Settings], rule: str) -> list[Table]:
 def sweep_summary(variants: dict[str, Settings]) -> str:
     """Which `variants` change a verdict of the first, and which give a printed table's counts."""
     found = {
-        label: [(rule, finding) for rule in EXITS for finding in judge(settings, rule)]
+        label: [(rule, finding) for rule in RULES for finding in judge(settings, rule)]
         for label, settings in variants.items()
     }
     verdicts = {label: [f.holds_in for _, f in findings] for label, findings in found.items()}

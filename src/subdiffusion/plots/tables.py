@@ -95,7 +95,7 @@ def outcome_maps(studies: Studies, starts: Any) -> Figure:
         )
         ax.scatter(x[lost], y[lost], size / 3, GREY, "x", lw=1, label="diverged")
         ax.set_title(
-            f'Case {case}, "{rule}"',
+            f"Case {case}, {layout.SOURCES[rule]}",
             fontsize=10,
             loc="center" if flat else "left",
             y=1 if flat else 0.7,
