@@ -7,10 +7,14 @@ PIP := $(BIN)/python -m pip install --disable-pip-version-check
 COMPILE := $(BIN)/uv pip compile --quiet --no-annotate --python-version 3.11.0
 LOCK := $(COMPILE) pyproject.toml --group build --universal --custom-compile-command "make lock"
 
-.PHONY: book test bench bench-record notebooks lint install install-book lock check-pins
+.PHONY: book lab test bench bench-record notebooks lint install install-book lock check-pins
 
 book: $(BOOK_READY)
 	@$(BIN)/subdiffusion book
+
+lab: $(BOOK_READY)
+	$(PIP) --quiet --constraint requirements.txt jupyterlab
+	$(BIN)/jupyter lab index.ipynb $(LAB_FLAGS)
 
 test: $(READY)
 	$(BIN)/pytest --nbval --numprocesses auto --maxprocesses 4 --dist loadscope --no-loadscope-reorder
@@ -36,7 +40,7 @@ install-book: $(BOOK_READY)
 
 # Pins that still fit are kept. For the newest versions: make lock LOCK_FLAGS=--upgrade
 lock: $(BIN)/uv
-	$(LOCK) --extra book --extra test $(LOCK_FLAGS) --output-file requirements.txt
+	$(LOCK) --extra book --extra lab --extra test $(LOCK_FLAGS) --output-file requirements.txt
 	$(LOCK) --extra book --constraints requirements.txt --output-file requirements-book.txt
 
 # On the oldest Python the pins must have wheels, and agree with each other and pyproject.toml.

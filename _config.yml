@@ -23,9 +23,8 @@ sphinx:
   extra_extensions:
     - sphinx.ext.autodoc
     - sphinx.ext.napoleon
-    - sphinx_proof
     - sphinx-mathjax-offline
-    - subdiffusion.pages  # the live figures
+    - subdiffusion.pages  # references, live figures and buttons
   config:
     html_static_path: [book/_static]
     html_css_files: [subdiffusion.css]

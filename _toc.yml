@@ -2,6 +2,7 @@ format: jb-book
 root: index
 parts:
   - caption: The method
+    numbered: 1
     chapters:
       - file: notebooks/subdiffusion
       - file: notebooks/problem
@@ -9,15 +10,16 @@ parts:
       - file: notebooks/gauss_newton
   - caption: The five tables
     chapters:
-      - file: notebooks/printed_rows
       - file: notebooks/table_1
       - file: notebooks/table_2
       - file: notebooks/table_3
       - file: notebooks/table_4
       - file: notebooks/table_5
+      - file: notebooks/printed_rows
       - file: notebooks/open_settings
       - file: notebooks/scoreboard
   - caption: Beyond the paper
+    numbered: 1
     chapters:
       - file: notebooks/fast_solvers
       - file: notebooks/robust_fit
@@ -29,6 +31,8 @@ parts:
       - file: notebooks/own_data
   - caption: Reference
     chapters:
+      - file: book/paper_map
+      - file: book/glossary
       - file: book/notation
       - file: book/rerun
       - file: book/files

@@ -10,6 +10,7 @@ import numpy as np
 from playwright.sync_api import expect
 
 import subdiffusion as sd
+from subdiffusion.paper.layout import succeeds
 from subdiffusion.paper.settings import Example
 from subdiffusion.plots.live import DIGITS, rounded
 
@@ -58,9 +59,10 @@ def hidden_order(panels, reading, first, second, noise):
 def landscape(panels, reading, case, rule, *start):
     (traces,), data = panels, EXAMPLE.data(case)
     run = sd.gauss_newton(EXAMPLE.system, data, start, on_exit=rule)
-    same(np.c_[traces["path"]["x"], traces["path"]["y"]], run.path, rtol=0.006)  # three digits
+    path, good = np.c_[traces["path"]["x"], traces["path"]["y"]], succeeds(run)
+    same(path, run.path if good else run.path[: len(path)], rtol=0.006)  # three digits
     same(traces["start"]["x"] + traces["start"]["y"], start)
-    says(reading, f"{'converges' if run.converged else 'fails'} on step {run.iterations} ")
+    says(reading, f"converges on step {run.iterations} " if good else "fails")
     misfit = traces["misfit"]
     for row, column in (3, 40), (30, 10), (45, 44):
         curves = EXAMPLE.forward((misfit["x"][column], misfit["y"][row]))
@@ -160,10 +162,17 @@ def live_faults(tab, name):
 
 
 def still_faults(browser, site):
-    """The pages on which a reader without scripts would miss the figure or its caption."""
-    tab, faults = browser.new_page(java_script_enabled=False), []
-    for name in FIGURES:
-        tab.goto((site / name).as_uri())
-        if not all(tab.locator(f"figure.live {tag}").is_visible() for tag in ("img", "figcaption")):
-            faults.append(f"{name}: no still picture without scripts")
+    """The pages on which a reader without scripts, or on paper, would miss the still picture."""
+    faults = []
+    for scripts, media in (False, "screen"), (True, "print"):
+        tab = browser.new_page(java_script_enabled=scripts)
+        for name in FIGURES:
+            tab.emulate_media(media="screen")
+            tab.goto((site / name).as_uri())
+            if scripts:
+                tab.wait_for_selector("figure.drawn")
+            tab.emulate_media(media=media)
+            parts = "img", "figcaption", ".live-view"
+            if [tab.locator(f"figure.live {x}").is_visible() for x in parts] != [True, True, False]:
+                faults.append(f"{name}: no still picture for {media}")
     return faults

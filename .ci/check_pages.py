@@ -42,16 +42,34 @@ INSPECT = r"""async () => {
 }"""
 
 
+def launch(playwright):
+    names = [os.environ.get("CHROMIUM", "chromium"), "chromium-browser", "google-chrome"]
+    program = next(filter(None, map(shutil.which, names)), None)
+    if not program:
+        sys.exit("Chromium was not found; install it, or set CHROMIUM to its path")
+    return playwright.chromium.launch(executable_path=program, args=FLAGS)
+
+
+def late_results(browser, site):
+    """The table pages whose result and first rows are not on a laptop's first screen, whole."""
+    tab, faults = browser.new_page(viewport={"width": 1366, "height": 768}), []
+    for number in range(1, 6):
+        tab.goto((site / f"notebooks/table_{number}.html").as_uri())
+        table = tab.locator("div.result").first
+        parts = tab.locator(".tag_result strong").first, table.locator("tbody tr").nth(2)
+        if max(box["y"] + box["height"] for box in (x.bounding_box() for x in parts)) > 768:
+            faults.append(f"table_{number}: the result is below the first screen")
+        if table.evaluate("e => e.scrollWidth > e.clientWidth + 1"):
+            faults.append(f"table_{number}: the table is wider than the page")
+    return faults
+
+
 def check(site, shots=None, theme="light"):
     """The faults of the book in the folder `site`, as sorted lines."""
     site = Path(site).resolve()
     pages = [p for p in sorted(site.rglob("*.html")) if "<article" in p.read_text("utf-8")]
     pages = [p for p in pages if "_static" not in p.relative_to(site).parts]
     faults, links, ids, requests = set(), set(), {}, []
-    names = [os.environ.get("CHROMIUM", "chromium"), "chromium-browser", "google-chrome"]
-    program = next(filter(None, map(shutil.which, names)), None)
-    if not program:
-        sys.exit("Chromium was not found; install it, or set CHROMIUM to its path")
 
     def refuse(route):
         requests.append(f"remote request: {route.request.url}")
@@ -66,7 +84,7 @@ def check(site, shots=None, theme="light"):
             requests.append(f"script error: {error.message}")
 
     with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=program, args=FLAGS)
+        browser = launch(playwright)
         for size, width in WIDTHS.items():
             tab = browser.new_page(viewport={"width": width, "height": 900}, color_scheme=theme)
             tab.route(re.compile("^https?:"), refuse)
@@ -87,7 +105,7 @@ def check(site, shots=None, theme="light"):
         tab.goto((site / "index.html").as_uri())
         tab.locator(".primary-toggle:visible").first.click()
         expect(tab.locator(".bd-docs-nav a").first).to_be_in_viewport()
-        faults.update(still_faults(browser, site))
+        faults.update(still_faults(browser, site), late_results(browser, site))
 
     for name, link in links:
         parts = urlsplit(link)

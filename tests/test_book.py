@@ -81,3 +81,13 @@ def test_a_live_figure_without_a_caption_is_refused(source, tmp_path):
     write(source, LIVE)
     with pytest.raises(book.BuildError, match="Sphinx failed: .*with a caption"):
         book.build(tmp_path / "out", source=source)
+
+
+@pytest.mark.parametrize("name", ["", "owner/orders"])
+def test_buttons_appear_only_for_a_known_repository(source, tmp_path, monkeypatch, name):
+    monkeypatch.setenv("GITHUB_REPOSITORY", name)
+    write(source, "1")
+    html = book.build(tmp_path / "out", source=source).read_text("utf-8")
+    links = "https://github.com/owner/orders", "https://mybinder.org/v2/gh/owner/orders/main"
+    assert [link in html for link in links] == [bool(name)] * 2
+    assert ("btn-source-repository-button" in html, "launch-buttons" in html) == (bool(name),) * 2

@@ -5,10 +5,12 @@ import shlex
 import shutil
 import subprocess
 import sys
+from importlib.metadata import version
 
 import nbformat
 import numpy as np
 import pytest
+import yaml
 from references import ROOT
 
 import subdiffusion as sd
@@ -94,6 +96,11 @@ def test_the_reference_is_complete():
 def test_the_readme_repeats_the_computed_findings():
     cells = nbformat.read(ROOT / "index.ipynb", 4).cells
     computed = "".join(o.data.get("text/markdown", "") for c in cells for o in c.get("outputs", []))
-    findings = re.findall(r"^- \*\*.*", text("README.md"), re.MULTILINE)[:5]
-    figures = set(re.findall(r"[\d.]+ %", "".join(findings)))
-    assert len(figures) > 5 and figures <= set(re.findall(r"[\d.]+ %", computed))
+    findings = re.findall(r"^- \*\*.*", text("README.md"), re.MULTILINE)[:4]
+    figures, known = (set(re.findall(r"\d+(?:\.\d+)?", x)) for x in ("".join(findings), computed))
+    assert len(figures) > 15 and figures <= known
+
+
+def test_the_citation_file_names_this_version_and_no_licence():
+    citation = yaml.safe_load(text("CITATION.cff"))
+    assert citation["version"] == version("subdiffusion") and "license" not in citation

@@ -51,7 +51,7 @@ def test_other_parameters_drop_the_comparison(tmp_path):
     )
     assert done.returncode == 0, done.stderr
     text = shown(tmp_path / "out.ipynb")
-    assert "(0.800000, 0.400000)" in text and "δ = 2 %" in text
+    assert "0.800000    0.400000" in text and "\nB         2  " in text
     assert "printed" not in text and "compares nothing" in text
 
 
@@ -59,7 +59,11 @@ def test_a_setting_that_the_paper_leaves_open_keeps_it(tmp_path):
     assert rerun(tmp_path, "table_4", on_exit="stop", cells=10).returncode == 0
     text = shown(tmp_path / "out.ipynb")
     # The table follows on_exit. The verdicts below it are given under both rules.
-    assert set(re.findall(r"^[ABC] +(printed|stop|clip) ", text, re.M)) == {"printed", "stop"}
+    assert set(re.findall(r"^[ABC] +([a-z]+) ", text, re.M)) == {
+        "printed",
+        "regenerated",
+        "stopped",
+    }
 
 
 def test_a_misspelt_parameter_fails(tmp_path):
@@ -146,7 +150,7 @@ def test_cells_can_run_in_any_order(session, order):
     namespace, (notice,) = session(order)
     assert (namespace["orders"].tolist(), namespace["tolerance"]) == ([0.8, 0.4], 1e-5)
     assert "`orders = [0.8, 0.4]` and `tolerance = 1e-05`." in notice
-    assert '"with the defaults"' in notice and "file" not in notice
+    assert "describe the default run" in notice and "file" not in notice
 
 
 @pytest.mark.parametrize(
@@ -306,7 +310,7 @@ def test_every_notebook_checks_its_parameters(path):
 @pytest.mark.parametrize(
     "name, old, new, passes",
     [
-        ("table_4", "<td>14</td>", "<td>15</td>", False),
+        ("table_4", ">20</td>", ">21</td>", False),
         ("fast_solvers", "and takes ", "and takes 99", True),
         ("subdiffusion", r"\"states\":[[", r"\"states\":[[9", False),
     ],
@@ -381,5 +385,11 @@ def test_the_l1_pages_solver_is_backward_euler_at_order_one():
 
 def test_gauss_newton_reproduces_an_entry_of_table_1():
     (entry,) = re.findall(r"gives \*\*(\(.*?\))\*\*", shown(ROOT / "notebooks/gauss_newton.ipynb"))
-    (row,) = re.findall(r"^A +regenerated.*", shown(ROOT / "notebooks/table_1.ipynb"), re.M)
-    assert row.endswith(entry)
+    (row,) = re.findall(r"^A +5 .*", shown(ROOT / "notebooks/table_1.ipynb"), re.M)
+    assert entry == "({}, {})".format(*row.split()[-2:])
+
+
+@pytest.mark.parametrize("path", [ROOT / "index.ipynb", *NOTEBOOKS], ids=lambda p: p.stem)
+def test_notebooks_hold_only_what_jupyter_can_show(path):
+    prose = [c.source for c in nbformat.read(path, 4).cells if c.cell_type == "markdown"]
+    assert re.findall(r"\{[\w:]+\}`|```\{|\$\$ \(", "\n".join([*prose, shown(path)])) == []

@@ -1,7 +1,5 @@
 """The five table notebooks: their visible code, and reruns off the default path."""
 
-import json
-
 import nbformat
 import papermill
 import pytest
@@ -24,11 +22,12 @@ def test_the_visible_code_gives_the_commands_numbers(number, capsys):
     for cell in code[0], code[1], visible:
         exec(cell.source, page)
     if number <= 3:
-        ours = layout.recovery_rows(number, page["runs"], page["true_orders"], True)
+        runs = page["runs"]
+        ours = layout.recovery_table(number, runs["continue"], page["true_orders"], True, runs)
     else:
-        ours = layout.outcome_rows(page["studies"], True)
-    assert cli.main(["tables", str(number), "--json"]) == 0
-    assert json.loads(capsys.readouterr().out) == [ours]
+        ours = layout.outcome_table(page["studies"], True)
+    assert cli.main(["tables", str(number)]) == 0
+    assert capsys.readouterr().out.startswith(f"{ours}\n")
 
 
 def rerun(path, out, parameters):
@@ -42,17 +41,16 @@ def rerun(path, out, parameters):
 @pytest.mark.parametrize(
     "number, parameters, present, absent",
     [
-        (1, {"on_exit": "stop"}, ["6 diverged, in Cases A and B", "printed"], ["12.7"]),
-        (1, {"true_orders": "[0.4, 0.7]", "noise_levels": 0, "time_steps": 7}, ["(0.400000, 0.700000)"], ["printed"]),
-        (2, {"noise_levels": "[0]"}, ["nothing to repeat", "printed"], ["noise draws\n", "Figure"]),
-        (2, {"on_exit": "stop", "difference_step": "None"}, ["most draws diverge"], ["inf", "nan"]),
+        (1, {"on_exit": "stop"}, ["stopped α1", "printed", "needs 20 noise draws"], ["12.7", "clipped α1"]),
+        (1, {"true_orders": "[0.4, 0.7]", "noise_levels": 0, "time_steps": 7}, ["0.400000    0.700000"], ["printed"]),
+        (2, {"noise_levels": "[0]"}, ["At 0 % noise", "printed"], []),
+        (2, {"on_exit": "continue", "difference_step": "None"}, ["diverged"], ["inf", "nan", "clipped α1"]),
         (2, {"noise_levels": "[0.2]", "start": "[0.9, 0.9]"}, ["δ = 20 %"], ["printed"]),
         (3, {"on_exit": "stop", "start": "[0.1, 0.1]"}, ["diverged", "compares nothing"], ["printed"]),
-        (3, {"tolerance": 0.03, "cells": 10}, ["tolerance 0.03", "printed"], []),
-        (4, {"noise_level": 0.05, "on_exit": "clip"}, ["0, 0 and 45 of", "Noise moves"], ["printed"]),
+        (3, {"tolerance": 0.03, "cells": 10}, ["tolerance of 0.03", "printed"], []),
+        (4, {"noise_level": 0.01, "on_exit": "clip"}, ["from 0, ", "Noise moves", "printed"], ["compares nothing"]),
         (4, {"true_orders": "[0.3, 0.2]", "time_steps": 10}, ["compares nothing"], ["printed"]),
-        (5, {"noise_level": 0.01, "on_exit": "clip"}, ["in, 0, ", "most often at (0.874, 0.744, 0.492)"], ["printed"]),
-        (5, {"tolerance": 0.03, "on_exit": "stop", "cells": 20}, ["✓&nbsp;D: 4"], []),
+        (5, {"noise_level": 0.01, "on_exit": "stop", "cells": 20}, ["from 0, ", "most often at (0.87, 0.74, 0.49)", "stopped"], []),
     ],
 )  # fmt: skip
 def test_other_parameters(tmp_path, number, parameters, present, absent):

@@ -8,9 +8,10 @@ import subprocess
 import sys
 import tempfile
 import time
-from concurrent.futures import ThreadPoolExecutor, as_completed
 from importlib.util import find_spec
 from pathlib import Path
+
+import joblib
 
 from .files.disk import PathLike, write_atomically
 
@@ -19,7 +20,6 @@ TOOLS = (
     "jupyter_book",
     "papermill",
     "ipykernel",
-    "sphinx_proof",
     "sphinx-mathjax-offline",
     "distributed",
     "plotly",
@@ -28,6 +28,7 @@ TOOLS = (
 MARKER = "_static/subdiffusion.css"
 #: A warning, or the exception of a crash. Jupyter Book's own last words name no cause.
 SPHINX_FAULT = re.compile(r"WARNING:|ERROR:|^[\w.]+Error: ")
+COLOURS = re.compile(r"\x1b\[[\d;]*m")
 
 
 class BuildError(RuntimeError):
@@ -49,22 +50,22 @@ def _environment(work: Path) -> dict[str, str]:
         json.dumps({"argv": command, "display_name": "Python 3", "language": "python"})
     )
     threads = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
-    return {**os.environ, **threads, "JUPYTER_PATH": str(work), "TQDM_DISABLE": "1"}
+    return {**threads, "JUPYTER_PATH": str(work), "TQDM_DISABLE": "1"}
 
 
-def _run(label: str, arguments: list[str], folder: Path, log: Path, env: dict[str, str]) -> float:
-    """Run Python with its output in `log`, and return the seconds taken."""
-    begun = time.perf_counter()
+def _sphinx(folder: Path, log: Path, env: dict[str, str]) -> None:
+    """Build the pages from the executed notebooks, with the output in `log`."""
+    launch = "from jupyter_book.cli.main import main; main()"
+    command = [sys.executable, "-c", launch, "build", ".", "-W", "--keep-going"]
     with open(log, "wb") as file:
         status = subprocess.call(
-            [sys.executable, *arguments], cwd=folder, env=env, stdout=file, stderr=file
+            command, cwd=folder, env={**os.environ, **env}, stdout=file, stderr=file
         )
     if status:
-        lines = re.sub(r"\x1b\[[\d;]*m", "", log.read_text("utf-8", "replace")).strip().splitlines()
-        faults = [line for line in lines if label == "Sphinx" and SPHINX_FAULT.search(line)]
+        lines = COLOURS.sub("", log.read_text("utf-8", "replace")).strip().splitlines()
+        faults = [line for line in lines if SPHINX_FAULT.search(line)]
         cause, *_ = faults or lines[-1:] or [f"status {status}"]
-        raise BuildError(f"{label} failed: {cause.strip()} (see {log})")
-    return time.perf_counter() - begun
+        raise BuildError(f"Sphinx failed: {cause.strip()} (see {log})")
 
 
 def _tidy(path: Path) -> None:
@@ -81,21 +82,36 @@ def _tidy(path: Path) -> None:
     )
 
 
-def _execute(notebooks: list[Path], logs: Path, env: dict[str, str]) -> None:
-    def run(path: Path) -> float:
-        arguments = ["-m", "papermill", path.name, path.name, "--no-progress-bar"]
-        seconds = _run(path.name, arguments, path.parent, logs / f"{path.stem}.log", env)
-        _tidy(path)
-        return seconds
+def _run(path: Path, log: Path, env: dict[str, str]) -> str:
+    """Execute a notebook in place, and say how long it took. This is for a worker process."""
+    import papermill  # not among the core dependencies
 
-    with ThreadPoolExecutor(min(4, os.cpu_count() or 1)) as pool:
-        running = {pool.submit(run, path): path for path in notebooks}
-        try:
-            for done, task in enumerate(as_completed(running), 1):
-                line = f"[{done}/{len(notebooks)}] {running[task].name}: {task.result():.0f} s"
-                print(line, file=sys.stderr, flush=True)
-        finally:
-            pool.shutdown(cancel_futures=True)
+    os.environ.update(env)
+    begun, stderr = time.perf_counter(), os.dup(2)
+    try:
+        with open(log, "wb") as file:
+            os.dup2(file.fileno(), 2)  # the kernel inherits this, and chatters
+        papermill.execute_notebook(
+            path, path, cwd=path.parent, progress_bar=False, request_save_on_cell_execute=False
+        )
+    except Exception as error:  # from a cell, or a kernel that died
+        text = COLOURS.sub("", str(error)).strip() or repr(error)
+        os.write(2, text.encode())
+        raise BuildError(f"{path.name} failed: {text.splitlines()[-1]} (see {log})") from None
+    finally:
+        os.dup2(stderr, 2)
+        os.close(stderr)
+    _tidy(path)
+    return f"{path.name}: {time.perf_counter() - begun:.0f} s"
+
+
+def _execute(notebooks: list[Path], logs: Path, env: dict[str, str]) -> None:
+    """Workers last for many notebooks, as papermill takes seconds to import."""
+    workers = min(4, max(2, joblib.cpu_count()))  # joblib would run a single one in this process
+    parallel = joblib.Parallel(workers, "loky", return_as="generator_unordered", batch_size=1)
+    tasks = (joblib.delayed(_run)(path, logs / f"{path.stem}.log", env) for path in notebooks)
+    for done, line in enumerate(parallel(tasks), 1):
+        print(f"[{done}/{len(notebooks)}] {line}", file=sys.stderr, flush=True)
 
 
 def build(out: PathLike = "_build", *, source: Path | None = None, store: bool = False) -> Path:
@@ -135,14 +151,7 @@ def build(out: PathLike = "_build", *, source: Path | None = None, store: bool =
         _execute(notebooks, logs, env)
 
         print("Building the pages", file=sys.stderr, flush=True)
-        launch = "from jupyter_book.cli.main import main; main()"
-        _run(
-            "Sphinx",
-            ["-c", launch, "build", ".", "-W", "--keep-going"],
-            stage,
-            logs / "sphinx.log",
-            env,
-        )
+        _sphinx(stage, logs / "sphinx.log", env)
         for path in notebooks if store else ():
             write_atomically(source / path.relative_to(stage), path.read_bytes())
         if site.exists():

@@ -110,7 +110,7 @@ def _announce(changed: Mapping[str, Any]) -> None:
     display(
         Markdown(
             f"**This run has other parameters:** {values}. Tables, figures and computed "
-            'sentences follow them. Sentences that say "with the defaults" describe the default '
+            "sentences follow them. The rest of the text, and the captions, describe the default "
             "run, and may not hold here."
         )
     )
