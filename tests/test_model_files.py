@@ -30,6 +30,9 @@ def read(tmp_path):
         (" sin(π*x) × y² − e", np.sin(np.pi * X) * Y**2 - np.e),
         ("(0.25 < x <= 0.65) - (y > 0.5)", 1.0 * ((X > 0.25) & (X <= 0.65)) - (Y > 0.5)),
         ("max(x, y)/sqrt(4)", np.maximum(X, Y) / 2),
+        ("6.022×10²³ * x", 6.022e23 * X),
+        ("2·10⁻³·x¹⁰ − y⁺⁴/2", 2e-3 * X**10 - Y**4 / 2),
+        ("(x²)^3 + 2^y²", X**6 + 2 ** (Y**2)),
     ],
 )
 def test_formulas(text, expected):
@@ -65,6 +68,38 @@ def test_formulas(text, expected):
 def test_only_modest_arithmetic_passes(text):
     with pytest.raises(ValueError, match=r"initial\[0\] has the bad formula"):
         parse("initial[0]", text, 2)
+
+
+@pytest.mark.parametrize(
+    "text, remedy",
+    [
+        ("x²^3", "brackets"),
+        ("x² ³", "brackets"),
+        ("x²⁻¹", "brackets"),
+        ("aᵇ", "powers as"),
+        ("e⁻ˣ", "powers as"),
+        ("1½", "fractions as"),
+        ("k₁", "plain letters"),
+        ("0·5", "one number or a product"),
+        ("6·022×10²³", "one number or a product"),
+        ("sπn", "every product"),
+    ],
+)
+def test_typography_that_could_mean_something_else_is_refused(text, remedy):
+    with pytest.raises(ValueError, match=remedy):
+        parse("f", text, 1, {name: name for name in ("a", "b", "ab", "k1", "spin")})
+
+
+@pytest.mark.parametrize("name", ["kₐ", "kᵒⁿ", "µ"])
+def test_a_parameter_keeps_its_own_spelling(name):
+    system = sd.System(None, [[0]], [f"{name}²"], parameters={name: 3})
+    assert sd.Forward(system, [0, 1], scheme="laplace")([0.5])[0] == pytest.approx(9)
+
+
+def test_a_held_parameter_is_not_called_fitted():
+    parameters = {"a": {"start": 2, "min": 2, "max": 2}, "b": 1}
+    system = sd.System(sd.Interval(), [["-a"]], ["b*x*(1 - x)"], parameters=parameters)
+    assert system.conditions()[-1].failure == "b is fitted too"
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])

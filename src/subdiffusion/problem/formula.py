@@ -1,8 +1,10 @@
 """Formulas for coefficients. They are parsed and walked as arithmetic, and never run as code."""
 
 import ast
+import re
+import unicodedata
 import warnings
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -36,9 +38,11 @@ _OPERATORS: dict[type, np.ufunc] = {
     ast.GtE: np.greater_equal,
 }
 _JUMPS = np.less, np.less_equal, np.greater, np.greater_equal, np.sign, np.floor
-_SPELLINGS = str.maketrans(
-    {"^": "**", "−": "-", "–": "-", "×": "*", "·": "*", "π": "pi", "²": "**2", "³": "**3"}
-)
+_SPELLINGS = str.maketrans({"−": "-", "–": "-", "×": "*", "·": "*", "π": " pi "})
+_EXPONENT = re.compile("[⁺⁻]?[⁰¹²³⁴-⁹]+")
+_POWER_OF_POWER = re.compile(r"[⁰¹²³⁴-⁹]( ?(\*\*|[⁺⁻])| [⁰¹²³⁴-⁹])")
+#: Some write 0.5 as 0·5. Before a power, as in 2·10⁻³, the dot can only be a product.
+_RAISED_POINT = re.compile(r"(?<![\w.])[0-9]+·[0-9]+(?![0-9.]| ?\*\*)")
 
 
 @dataclass(frozen=True)
@@ -129,6 +133,21 @@ def _term(node: ast.AST, symbols: Mapping[str, str], depth: int) -> Term:
     )
 
 
+def _as_python(text: str, names: Collection[str]) -> str:
+    """`text` in Python's spelling. Python reads aᵇ as ab, so only `names` may hold such letters."""
+    text = " ".join(text.split()).replace("^", "**")
+    if _POWER_OF_POWER.search(text):
+        raise ValueError("a power of a power needs brackets, as in (x²)^3")
+    text = _EXPONENT.sub(lambda power: f"**({unicodedata.normalize('NFKC', power[0])})", text)
+    if found := _RAISED_POINT.search(text):
+        raise ValueError(f"{found[0]} could be one number or a product. Write . or * for the dot")
+    text = text.translate(_SPELLINGS)
+    for sign in "".join(word for word in re.findall(r"\w+|\W", text) if word not in names):
+        if unicodedata.decomposition(sign).startswith(("<super>", "<fraction>")):
+            raise ValueError(f"{sign} is not read. Write powers as e^(-x), and fractions as (1/2)")
+    return text.strip()
+
+
 def parse(
     name: str, text: str, dimension: int, symbols: Mapping[str, str] | None = None
 ) -> Formula | float:
@@ -139,6 +158,7 @@ def parse(
     >>> parse("initial", "2^3 * (x > 0.5)", 1)(np.array([0.0, 1.0]))
     array([0., 8.])
     """
+    symbols = {**{axis: axis for axis in "xyz"[:dimension]}, **(symbols or {})}
     try:
         if len(text) > MAX_LENGTH:
             raise ValueError(f"it is longer than the limit of {MAX_LENGTH} characters")
@@ -146,14 +166,14 @@ def parse(
             raise ValueError("it holds a #")
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            tree = ast.parse(" ".join(text.translate(_SPELLINGS).split()), mode="eval")
-        term = _term(
-            tree.body, {**{axis: axis for axis in "xyz"[:dimension]}, **(symbols or {})}, 0
-        )
+            tree = ast.parse(_as_python(text, symbols.values()), mode="eval")
+        term = _term(tree.body, symbols, 0)
     except (SyntaxError, RecursionError, MemoryError, ValueError) as error:
         cause = str(error)
         if isinstance(error, RecursionError | MemoryError) or "nested" in cause:
             cause = "it is nested too deeply"
+        elif "invalid character" in cause:
+            cause = f"{cause.partition(' (')[0]}. Write it in plain letters and digits, as in k1"
         elif isinstance(error, SyntaxError):
             cause = f"{error.msg}. Write every product out, as in 4*x*(1 - x)"
         raise ValueError(f"{name} has the bad formula {brief(text)}: {cause}") from None

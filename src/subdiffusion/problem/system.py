@@ -204,7 +204,11 @@ class System:
                 if any(walls[k] != Wall() for k in mobile)
             ],
             "there is no source": [f"u{k + 1} has a source" for k in every if self.source[k] != 0],
-            "only the orders are unknown": [f"{name} is fitted too" for name in self.parameters],
+            "only the orders are unknown": [
+                f"{name} is fitted too"
+                for name, guess in self.parameters.items()
+                if guess.min < guess.max
+            ],
             "a sensor reads a point": [f"{place} is not a point" for place in places]
             if all(isinstance(place, str) for place in places)
             else [],
