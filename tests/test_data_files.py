@@ -154,6 +154,29 @@ def test_points_sigma_zero_and_repeated_times(read):
     assert data.sigma[:, 1, 0].tolist() == [0.25, 0.5, 0.75]
 
 
+def test_a_power_in_a_heading_is_no_index(read, caplog):
+    data = read("t,u₂,σ²,u1²\n1,2,3,4\n")
+    assert (data.sensors, data.sigma) == (["u2"], None) and "not used: 'σ²', 'u1²'" in caplog.text
+    assert read("t,u²\n1,2\n", columns={"u2": "u²"}).sensors == ["u2"]
+
+
+@pytest.mark.parametrize(
+    "at, heading, shape, note",
+    [
+        ([0.5, 0.5], "u1", (1, 1), "is taken as one point"),
+        ([0.5, 0.5], "u1@1", (1, 2, 1), "is taken as 2 points"),
+        ([0.5, 0.5], "u1@2", (1, 2, 1), ""),
+        ((0.5, 0.5), "u1", (1, 1), ""),
+        ([[0.5, 0.5]], "u1", (1, 1), ""),
+        (((0.5, 0.5), (0.2, 0.2)), "u1@1", (1, 2, 1), ""),
+        (np.array(0.5), "u1", (1, 1), ""),
+    ],
+)
+def test_one_point_or_two_without_a_system(read, caplog, at, heading, shape, note):
+    assert read(f"t,{heading}\n1,2\n", at).values.shape == shape
+    assert note in caplog.text and bool(note) == bool(caplog.text)
+
+
 def test_nothing_is_skipped_silently(read, caplog):
     read("Time (min),u1,u1 raw\nmin,V,V\n1,2,3\n# 2,3,4\n")
     assert all(part in caplog.text for part in ("'u1 raw'", "'min'", "line 2", "line 4"))
@@ -176,6 +199,10 @@ def test_nothing_is_skipped_silently(read, caplog):
         ("t;u1\n0,5;1\n1.5;2\n", "line 3: .*another decimal mark"),
         ("t,u1\n1,2\n2,1O\n", "line 3: '1O' under 'u1'"),
         ("t,u1\n1,1_0\n", "line 2"),
+        ("t,u1\n1,10²\n", "line 2: '10²'"),
+        ("t,u1\n1,6.022×10²³\n", "line 2"),
+        ("t,u1\n½,¼\n1,2\n", "line 2: '½'"),
+        ("t,u²\n1,2\n", "no header line"),
         ("t,u1\n1,1e999\n", "line 2"),
         ("t,u1\n1,2\nmean,2\n", "line 3: 'mean'"),
         ("t,u1\n00:01,2\n", "line 2"),

@@ -127,6 +127,31 @@ def test_an_option_settles_a_doubt(read, times, option, value, seconds):
 
 
 @pytest.mark.parametrize(
+    "times, elapsed, hours, advice",
+    [
+        ("0:30 1:00 8:00 25:00", None, [0.5, 1, 8, 25], None),
+        ("0:30 1:00 8:00 24:00", None, [0.5, 1, 8, 24], "--no-elapsed"),
+        ("24:00 8:00 1:00 0:30", None, [0.5, 1, 8, 24], "--no-elapsed"),
+        ("0:30 1:00 8:00 24:00", False, [0, 0.5, 7.5, 23.5], None),
+        ("0:30 1:00 8:00", None, [0, 0.5, 7.5], "--elapsed"),
+        ("0:30 1:00 8:00", True, [0.5, 1, 8], None),
+        ("0:30 20:00 1:00", True, [0.5, 1, 20], None),
+        ("0:00 1:00 8:00", None, [0, 1, 8], None),
+        ("22:00 23:00 24:00", None, [0, 1, 2], "--elapsed"),
+    ],
+)
+def test_hours_since_the_start_or_times_of_day(read, caplog, times, elapsed, hours, advice):
+    found, _ = read(timed(*times.split()), clock="h:mm", elapsed=elapsed)
+    assert found == [3600 * hour for hour in hours]
+    assert re.findall(r"--[\w-]+", caplog.text) == ([advice] if advice else [])
+
+
+@pytest.mark.parametrize("last", [60, 61])
+def test_minutes_since_the_start(read, last):
+    assert read(timed("0:30", f"{last}:00"), clock="m:ss")[0] == [30, 60 * last]
+
+
+@pytest.mark.parametrize(
     "content, columns",
     [
         ("Date,u1,Time\n2031-06-30,1,09:00\n2031-07-02,2,09:01\n", None),
@@ -272,6 +297,9 @@ def test_many_skipped_lines_hide_no_count(read, caplog):
             "line 4: the clock goes back.*where option",
         ),
         (timed("17:00:00", "09:00:00"), {}, "line 3: the clock goes back"),
+        (timed("1:00:00", "25:00:00"), {"elapsed": False}, "line 3: .*elapsed option"),
+        (timed("2031-06-30 09:00"), {"elapsed": True}, "line 2: .*has a date"),
+        (timed(1), {"elapsed": "no"}, "True or False"),
         (timed("09:00:00", "5"), {}, "line 3: '5' is not a date or a clock time"),
         (timed("09:00:00", "09:61:00"), {}, "line 3: '09:61:00'"),
         (timed("09:00:00", ""), {}, "line 3: .*no time"),

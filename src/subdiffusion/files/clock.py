@@ -5,7 +5,7 @@ from itertools import accumulate, pairwise
 from typing import Any
 
 from ..checks import brief
-from .stamps import DATE_ORDERS, DAY, SECOND, Stamp, date_in, day_number, stamp
+from .stamps import DATE_ORDERS, DAY, SECOND, RunningClock, Stamp, date_in, day_number, stamp
 
 #: A clock that steps back by less than this share of its period (20 minutes of a day) has rows
 #: out of order. A longer step may be a night's pause, or the end of summer time.
@@ -95,6 +95,16 @@ def _dated(stamps: Sequence[Stamp], lines: Sequence[int], order: str | None) -> 
     return ticks
 
 
+def _ends_a_full_day(stamps: Sequence[Stamp]) -> bool:
+    """Whether times run in order from before 12:00 to 24:00, as hours since the start do.
+
+    A clock may show 24:00 too, but then it mostly comes from the evening or goes on with 0:01.
+    """
+    ticks, period = [one.ticks for one in stamps], max(one.period for one in stamps)
+    in_order = sorted(ticks) in (ticks, ticks[::-1])
+    return in_order and min(ticks) < period / 2 and max(ticks) == period
+
+
 def seconds(
     cells: Sequence[Any],
     date_cells: Sequence[Any] | None,
@@ -103,11 +113,12 @@ def seconds(
     *,
     dates: str | None,
     clock: str | None,
+    elapsed: bool | None,
 ) -> list[float]:
     """Durations in seconds, or clock times in seconds from the earliest.
 
-    `date_cells` are the dates, if they have a column of their own. `dates` and `clock` are the
-    options of `read_data`.
+    `date_cells` are the dates, if they have a column of their own. `dates`, `clock` and
+    `elapsed` are the options of `read_data`.
     """
     stamps: list[Stamp] = []
 
@@ -116,10 +127,15 @@ def seconds(
 
     for row, cell in enumerate(cells):
         try:
-            stamps.append(stamp(cell, clock or ("h:mm" if date_cells else None)))
+            stamps.append(stamp(cell, clock or ("h:mm" if date_cells and not elapsed else None)))
         except ValueError as error:
             raise refusal(row, error) from None
-    durations = any(one.duration for one in stamps)
+        if elapsed is False and stamps[-1].duration:
+            raise refusal(row, "cannot be a time of day. Leave the elapsed option out")
+    durations = elapsed or any(one.duration for one in stamps)
+    in_doubt = elapsed is None and not (durations or date_cells or any(one.date for one in stamps))
+    if in_doubt and not any(isinstance(cell, RunningClock) for cell in cells):
+        durations = _ends_a_full_day(stamps)
     for row, one in enumerate(stamps):
         if date_cells and not durations:
             one = stamps[row] = one._replace(date=date_in(date_cells[row]))
@@ -132,6 +148,8 @@ def seconds(
     ticks = [one.ticks - (one.zone or 0) for one in stamps]
     if durations:
         notes.append("times are durations, in seconds, so the model must use that unit too")
+        if in_doubt:
+            notes.append("if they are times of day, add --no-elapsed, or elapsed=False in Python")
         return [tick / SECOND for tick in ticks]
     if stamps[0].date:
         ticks = _dated(stamps, lines, dates)
@@ -144,4 +162,6 @@ def seconds(
         f"times count in seconds from {origin[:LONGEST]!r} on line {lines[row]}, so the model must "
         "use that unit too"
     )
+    if in_doubt and (start or ticks != [one.ticks for one in stamps]):
+        notes.append("if they are times since the start, add --elapsed, or elapsed=True in Python")
     return [(tick - start) / SECOND for tick in ticks]

@@ -17,7 +17,9 @@ _VALUE = re.compile(r"(u|sigma|σ)u?0*(\d{1,6})(?:@0*(\d{1,6}))?")
 
 
 def _plain(cell: Any) -> str:
-    return " ".join(unicodedata.normalize("NFKC", str(cell)).split()).lstrip("#%!/ ")
+    """A heading in ordinary characters, but with its powers: u₂ is u2, and σ² is not σ2."""
+    text = re.sub("[^⁰¹²³⁴-⁹]+", lambda part: unicodedata.normalize("NFKC", part[0]), str(cell))
+    return " ".join(text.split()).lstrip("#%!/ ")
 
 
 def _split(cell: Any) -> tuple[str, str]:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..checks import Array, choice, real_array
+from ..checks import Array, brief, choice, real_array
 from ..problem.observations import Observations
 from ..problem.sensors import has_words
 from ..problem.system import MAX_COMPONENTS, System
@@ -38,13 +38,26 @@ def _sheet(
     return text_sheet(decode(content, encoding), mapping)
 
 
-def _count_points(at: Any, system: System | None) -> int:
+def _count_points(at: Any, system: System | None, names: list[str], notes: list[str]) -> int:
+    """How many sensors `at` stands for. Without a system, the columns' `names` may have to tell."""
     if system is not None:
         return len(system.sensors(at).places)
     if has_words(at):
         return len(at) if isinstance(at, list | tuple) else 1
-    # A tuple is one point, and a list is several.
-    return len(real_array("at", at)) if isinstance(at, list | np.ndarray) else 1
+    points = np.atleast_1d(real_array("at", at))
+    if points.ndim > 1 or len(points) not in (2, 3):
+        return len(points)
+    if isinstance(at, tuple):
+        return 1
+    numbered = {name.partition("@")[2] for name in names} - {""}
+    if numbered <= {"1"}:
+        notes.append(
+            f"at={points.tolist()} is taken as "
+            f"{f'{len(points)} points on a line' if numbered else 'one point'}, going by the "
+            f"headings. To settle it, give system, or write {tuple(points.tolist())} for one point "
+            f"and {points[:, None].tolist()} for several"
+        )
+    return len(points) if numbered else 1
 
 
 def _slot(name: str, points: int, count: int) -> tuple[int, int]:
@@ -101,6 +114,7 @@ def read_data(
     window: Sequence[float] | None = None,
     dates: str | None = None,
     clock: str | None = None,
+    elapsed: bool | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
@@ -113,7 +127,8 @@ def read_data(
 
     Args:
         path: The file.
-        at: The sensor, or the list of sensors, as for `Forward`.
+        at: The sensor, or the list of sensors, as for `Forward`. Without `system`, ``(0.2, 0.5)``
+            is one point, and ``[0.2, 0.5]`` is two if the headings number them, as in u1@2.
         columns: The file's own headings, as in ``{"t": "Elapsed", "u1": "Signal"}``, or the
             columns' numbers from 1, as in ``{"t": 1, "u1": 2}``. ``"date"`` names the dates that
             go with clock times.
@@ -121,6 +136,7 @@ def read_data(
         window: The first and the last time to keep, as in ``(0, math.inf)``.
         dates: ``"day-first"``, ``"month-first"`` or ``"year-first"``, if the dates do not show it.
         clock: ``"h:mm"`` or ``"m:ss"``, for times such as 12:30.
+        elapsed: Whether times such as 0:30 count from the start, or are times of day.
         decimal: ``"."`` or ``","``, for a file whose numbers do not show which it uses.
         encoding: The code page, for headings in `columns` that are not Western European.
         sheet: The worksheet, if several hold data.
@@ -129,6 +145,8 @@ def read_data(
     Raises:
         ValueError: With the file's name, the line and the cause.
     """
+    if not isinstance(elapsed, bool | np.bool_ | None):
+        raise ValueError(f"elapsed must be True or False, got {brief(elapsed)}")
     reading = Reading(
         columns=check_mapping({} if columns is None else columns),
         where=check_where({} if where is None else where),
@@ -136,14 +154,15 @@ def read_data(
         decimal=None if decimal is None else choice("decimal", decimal, (".", ",")),
         dates=None if dates is None else choice("dates", dates, DATE_ORDERS),
         clock=None if clock is None else choice("clock", clock, CLOCKS),
+        elapsed=None if elapsed is None else bool(elapsed),
     )
-    points = _count_points(at, system)
     count = system.components if system else MAX_COMPONENTS
     skipped: list[str] = []
     try:
         found = _sheet(path, reading.columns, encoding, sheet)
         notes = list(found.notes)
         table, names, lines = read_table(found, reading, notes, skipped)
+        points = _count_points(at, system, names, notes)
         data = _observations(table, names, lines, at, points, count)
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None

@@ -31,6 +31,7 @@ class Reading:
     decimal: str | None
     dates: str | None
     clock: str | None
+    elapsed: bool | None
 
 
 def check_window(window: Any) -> tuple[float, float]:
@@ -80,6 +81,7 @@ def _times(
         notes,
         dates=reading.dates,
         clock=reading.clock,
+        elapsed=reading.elapsed,
     )
     times = np.full(len(cells), math.nan)
     times[timed] = found

@@ -1,5 +1,6 @@
 """Walk the rows below a header: keep those that hold data, and account for all others."""
 
+import unicodedata
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
@@ -18,7 +19,8 @@ def pick(cells: Sequence[Any], positions: Sequence[int]) -> list[Any]:
 
 
 def _could_be_unit(cell: Any) -> bool:
-    return not (isinstance(cell, Uncalculated) or is_numeric(cell) or tidy(cell)[:1].isdigit())
+    numeral = unicodedata.category(tidy(cell)[:1] or " ").startswith("N")  # also ½
+    return not (isinstance(cell, Uncalculated) or is_numeric(cell) or numeral)
 
 
 def _check_shape(sheet: Sheet, line: int, cells: Sequence[str], needed: int) -> None:
