@@ -1,4 +1,5 @@
 import warnings
+from functools import partial
 
 import joblib
 import numpy as np
@@ -29,6 +30,42 @@ def test_a_draw_is_the_fit_of_its_seed():
     values = sd.add_noise(FORWARD(TRUTH), 0.05, seed=3 + 7)[:, 1]
     alone = sd.fit_orders(SYSTEM, sd.Observations(TIMES, values, 0.5, [1]))
     assert draws().orders[7] == pytest.approx(alone.orders, abs=1e-12)
+
+
+L1 = sd.Forward(SYSTEM, TIMES, 0.5, "l1")
+L1_DATA = sd.Observations(TIMES, L1(TRUTH), 0.5)
+
+
+@pytest.mark.parametrize(
+    "method, scheme",
+    [
+        (partial(sd.gauss_newton, tol=1e-4), "l1"),
+        (partial(sd.gauss_newton, scheme="laplace"), "laplace"),
+        (partial(sd.gauss_newton, forward=FORWARD), "laplace"),
+        (partial(sd.fit_orders, scheme="l1"), "l1"),
+        (lambda *args, **options: sd.gauss_newton(*args, **options), "l1"),
+        (lambda *args, **options: sd.gauss_newton(*args, scheme="laplace", **options), "laplace"),
+        (lambda system, data, start: sd.fit_orders(system, data, start, "l1"), "l1"),
+    ],
+)
+def test_a_wrapped_method_keeps_its_scheme(method, scheme):
+    start = (0.8, 0.6)
+    direct = method(SYSTEM, L1_DATA, start).orders
+    assert (direct == pytest.approx(TRUTH, abs=1e-4)) == (scheme == "l1")
+    studies = (
+        sd.multistart(SYSTEM, L1_DATA, [start], TRUTH, method),
+        sd.noise_study(L1, TRUTH, 0, method=method, draws=1, start=start),
+    )
+    for study in studies:
+        assert study.orders[0] == pytest.approx(direct, abs=1e-9)
+
+
+def test_a_function_that_requires_the_solver_gets_it():
+    def method(system, data, forward):
+        assert forward is L1
+        return sd.fit_orders(system, data, TRUTH, forward=forward)
+
+    assert sd.noise_study(L1, TRUTH, 0, method=method, draws=1).orders[0] == pytest.approx(TRUTH)
 
 
 def test_workers_do_not_change_the_result():

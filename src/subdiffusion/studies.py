@@ -8,6 +8,7 @@ import sys
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
+from inspect import Parameter, signature
 from itertools import compress
 from typing import Any
 from warnings import catch_warnings
@@ -126,8 +127,10 @@ def _study(
     size = max(1, len(items) // max(10, 4 * joblib.effective_n_jobs(jobs)))
     # The multiprocessing backend cannot send a lambda by itself, nor report batches as they end.
     run = joblib.wrap_non_picklable_objects(run, keep_wrapper=False)
-    streams = joblib.parallel.get_active_backend()[0].supports_return_generator
-    parallel = joblib.Parallel(jobs, return_as="generator" if streams else "list")
+    try:
+        parallel = joblib.Parallel(jobs, return_as="generator")
+    except ValueError:
+        parallel = joblib.Parallel(jobs)
     tasks = (joblib.delayed(_batch)(run, items[i : i + size]) for i in range(0, len(items), size))
     rows = []
     # In a file or a notebook, each redrawing of the bar would stay as a line of its own.
@@ -141,12 +144,31 @@ def _study(
     return _gather(rows, truth)
 
 
-def _solver(
-    system: System, data: Observations, method: Callable[..., Any], options: dict[str, Any]
-) -> Forward:
-    """One set-up for all runs."""
-    scheme = options.get("scheme", "l1" if method is gauss_newton else "laplace")
-    return forward_for(system, data, scheme, options.pop("forward", None))[0]
+def _prepared(
+    method: Callable[..., Any],
+    options: dict[str, Any],
+    system: System,
+    data: Observations,
+    forward: Forward | None = None,
+) -> Callable[..., Any]:
+    """`method` with its options, and with one solver for all runs where that is safe.
+
+    A solver overrides a scheme, and the scheme within a caller's own function cannot be seen.
+    So such a function gets a solver only if it cannot be called without one.
+    """
+    while isinstance(method, partial) and not method.args:
+        options, method = method.keywords | options, method.func
+    parameters = signature(method).parameters
+    if method in (gauss_newton, fit_orders):
+        scheme = parameters["scheme"].default
+    elif "forward" in parameters and parameters["forward"].default is Parameter.empty:
+        scheme = "laplace"
+    else:
+        return partial(method, system, **options)
+    scheme = options.get("scheme", forward.scheme if forward else scheme)
+    ready = options.get("forward") or (forward if forward and forward.scheme == scheme else None)
+    shared = forward_for(system, data, scheme, ready)[0]
+    return partial(method, system, **options | {"forward": shared})
 
 
 def multistart(
@@ -167,17 +189,19 @@ def multistart(
         data: The `Observations`.
         starts: The first guesses, as (runs, K).
         truth: The orders that made the data.
-        method: `gauss_newton` or `fit_orders`.
+        method: `gauss_newton` or `fit_orders`, or a ``functools.partial`` of one. Any other
+            function is called as ``method(system, data, start, **options)``, with a `Forward`
+            as ``forward`` only if it requires that argument.
         jobs: The number of workers, or -1 for all. None follows ``joblib.parallel_config``.
         progress: Whether to show a progress bar, which only a terminal gets.
         options: Passed on to `method`.
     """
-    forward = _solver(system, data, method, options)
+    fit = _prepared(method, options, system, data)
     count, starts = system.components, checks.real_array("starts", starts)
     if starts.ndim != 2 or not len(starts):
         raise ValueError(f"starts must have shape (runs, {count}), got {starts.shape}")
     rows = [checks.order_vector("each of starts", start, count) for start in starts]
-    run = partial(method, system, data, forward=forward, **options)
+    run = partial(fit, data)
     return _study(
         run, rows, checks.order_vector("truth", truth, count), jobs, progress and "starts"
     )
@@ -213,7 +237,9 @@ def noise_study(
         truth: The orders that make the data.
         level: The noise level δ, as a fraction.
         components: The observed components, counted from 0. Default: all.
-        method: `fit_orders` or `gauss_newton`.
+        method: `fit_orders` or `gauss_newton`, or a ``functools.partial`` of one, whose keywords
+            count as `options`. Any other function is called as ``method(system, data,
+            **options)``. It keeps its own scheme, unless it requires the argument ``forward``.
         draws: The number of runs.
         seed: The seed of the first draw.
         jobs: As in `multistart`.
@@ -233,8 +259,6 @@ def noise_study(
     seen = checks.component_list(range(count) if components is None else components, count)
     curves = forward(truth)
     data = Observations(forward.times, curves[..., seen], forward.at, seen)
-    if options.get("scheme", forward.scheme) != forward.scheme:
-        forward = _solver(system, data, method, options)
-    fit = partial(method, system, forward=forward, **options)
+    fit = _prepared(method, options, system, data, forward)
     run = partial(_noisy_fit, fit, data, curves, level)
     return _study(run, range(seed, seed + draws), truth, jobs, progress and "draws")
