@@ -4,6 +4,7 @@ import shutil
 import subprocess
 import sys
 from dataclasses import replace
+from importlib.metadata import entry_points
 from pathlib import Path
 
 import numpy as np
@@ -90,6 +91,7 @@ def test_the_options_for_times_and_runs_reach_the_reader(run):
         "0 to 86400" in run(f"fit gel.toml dated.csv {both} --dates day-first --window -inf -1")[2]
     )
     assert "0 to 3600" in run("fit gel.toml short.csv --clock h:mm --window -2 -1")[2]
+    assert "3600 to 7200" in run("fit gel.toml short.csv --clock h:mm --elapsed --window 0 1")[2]
 
 
 @pytest.mark.parametrize(
@@ -125,8 +127,14 @@ def test_bad_input_is_one_line_and_changes_nothing(run, line, cause):
 def test_a_fit_that_does_not_converge_fails(run, monkeypatch):
     real = model.fit_orders
     monkeypatch.setattr(model, "fit_orders", lambda *args: replace(real(*args), converged=False))
-    status, out, err = run("fit paper.toml paper.csv")
-    assert status == 1 and "NOT converged" in out and "did not converge" in err
+    status, out, err = run("fit paper.toml paper.csv --window 0 0.5")
+    assert status == 1 and "NOT converged" in out and "did not converge" in err.splitlines()[-1]
+    assert "left out by the window option" in err
+
+
+def test_a_file_may_be_named_like_a_negative_number(run):
+    assert run("simulate paper.toml --orders 0.9 0.5 --out -1.csv")[0] == 0
+    assert Path("-1.csv").exists()
 
 
 @pytest.mark.parametrize(
@@ -159,3 +167,34 @@ def test_computing_needs_no_plots_or_file_formats():
     code = "import sys, subdiffusion.paper.claims; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert not {"matplotlib", "openpyxl", "IPython", "subdiffusion.files"} & set(loaded)
+
+
+def test_names_and_modules_are_loaded_on_first_use():
+    code = """
+import sys, subdiffusion as sd
+assert "numpy" not in sys.modules and set(sd.__all__) <= set(dir(sd))
+assert sd.checks.brief and sd.inverse.planning and sd.cli.main and not hasattr(sd, "absent")
+assert not {"subdiffusion.paper", "subdiffusion.book"} & set(sys.modules)
+assert all(getattr(sd, name).__name__ == name for name in sd.__all__)
+"""
+    subprocess.run([sys.executable, "-c", code], check=True)
+
+
+@pytest.mark.parametrize("installed", [True, False])
+def test_ctrl_c_while_the_command_loads_is_one_line(installed):
+    (script,) = entry_points(group="console_scripts", name="subdiffusion")
+    code = f"""
+import runpy, signal, sys
+class Keyboard:
+    def find_spec(name, *_):
+        if name == "numpy":
+            signal.raise_signal(signal.SIGINT)
+signal.signal(signal.SIGINT, signal.default_int_handler)
+sys.meta_path.insert(0, Keyboard)
+if {installed}:
+    from {script.module} import {script.attr} as main
+    sys.exit(main())
+runpy.run_module("subdiffusion", run_name="__main__")
+"""
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
+    assert (done.returncode, done.stderr) == (130, "subdiffusion: interrupted\n")

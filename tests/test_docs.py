@@ -78,15 +78,16 @@ def test_the_data_file(tmp_path):
     np.testing.assert_array_equal(sd.read_data("data.csv", 0.5).values, expected)
 
 
-def test_the_reference_is_complete():
+def test_the_reference_is_complete(capsys):
+    def listed(pattern, *command):
+        with pytest.raises(SystemExit):
+            cli.main([*command, "--help"])
+        return re.findall(pattern, capsys.readouterr().out, re.MULTILINE)
+
     files, api = text("book/files.md"), text("book/api.md")
-    commands = cli.parser()._subparsers._group_actions[0].choices.values()
-    options = {
-        action.option_strings[-1]
-        for c in commands
-        for action in c._actions
-        if action.option_strings
-    }
+    commands = listed(r"^    (\w+)")
+    options = {name for c in commands for name in listed(r"(?:^  |, )(--[\w-]+)", c)}
+    assert {"--orders", "--no-correlated"} <= options
     keys = [key for table in model.KEYS.values() for key in table]
     words = set(re.findall(r"[\w-]+", files))
     assert {*options, *keys, *formula.FUNCTIONS} - words == {"--help"}

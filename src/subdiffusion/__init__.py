@@ -1,31 +1,42 @@
 """Solve coupled systems of subdiffusion equations, and recover their fractional orders."""
 
 from importlib import import_module
+from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any
 
-from .checks import AccuracyError, AccuracyWarning
-from .forward.solver import Forward
-from .inverse.fit import fit_orders
-from .inverse.gauss_newton import Iteration, gauss_newton
-from .inverse.planning import predict_errors
-from .inverse.result import Estimate, Fit
-from .problem.domains import Box, Cylinder, Interval, Rectangle, Sphere
-from .problem.observations import Observations, add_noise
-from .problem.system import System
-from .studies import Study, multistart, noise_study
-from .table import Table
-
 if TYPE_CHECKING:
+    from .checks import AccuracyError, AccuracyWarning
     from .files.data import read_data
     from .files.model import Experiment, read_model
+    from .forward.solver import Forward
+    from .inverse.fit import fit_orders
+    from .inverse.gauss_newton import Iteration, gauss_newton
+    from .inverse.planning import predict_errors
+    from .inverse.result import Estimate, Fit
     from .plots.fits import plot_fit
+    from .problem.domains import Box, Cylinder, Interval, Rectangle, Sphere
+    from .problem.observations import Observations, add_noise
+    from .problem.system import System
+    from .studies import Study, multistart, noise_study
+    from .table import Table
 
-#: Loaded on first use, so that computing needs neither matplotlib nor a file format.
-_LAZY = {
-    "Experiment": "files.model",
-    "plot_fit": "plots.fits",
-    "read_data": "files.data",
-    "read_model": "files.model",
+#: Each module is loaded on first use. So the command can catch Ctrl-C before NumPy loads, and
+#: computing needs neither matplotlib nor a file format.
+_MODULES = {
+    "checks": ("AccuracyError", "AccuracyWarning"),
+    "files.data": ("read_data",),
+    "files.model": ("Experiment", "read_model"),
+    "forward.solver": ("Forward",),
+    "inverse.fit": ("fit_orders",),
+    "inverse.gauss_newton": ("Iteration", "gauss_newton"),
+    "inverse.planning": ("predict_errors",),
+    "inverse.result": ("Estimate", "Fit"),
+    "plots.fits": ("plot_fit",),
+    "problem.domains": ("Box", "Cylinder", "Interval", "Rectangle", "Sphere"),
+    "problem.observations": ("Observations", "add_noise"),
+    "problem.system": ("System",),
+    "studies": ("Study", "multistart", "noise_study"),
+    "table": ("Table",),
 }
 
 __all__ = [
@@ -58,10 +69,16 @@ __all__ = [
 
 
 def __getattr__(name: str) -> Any:
-    if name not in _LAZY:
+    for module, names in _MODULES.items():
+        if name in names:
+            return globals().setdefault(name, getattr(import_module(f".{module}", __name__), name))
+    if name.startswith("_") or not (name.isidentifier() and find_spec(f".{name}", __name__)):
         raise AttributeError(f"module 'subdiffusion' has no attribute {name!r}")
-    return getattr(import_module(f".{_LAZY[name]}", __name__), name)
+    for module in _MODULES:  # so that subdiffusion.inverse.fit is found too
+        if module.startswith(f"{name}."):
+            import_module(f".{module}", __name__)
+    return import_module(f".{name}", __name__)
 
 
 def __dir__() -> list[str]:
-    return sorted({*globals(), *_LAZY})
+    return sorted({*globals(), *__all__})

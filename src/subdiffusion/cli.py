@@ -14,20 +14,15 @@ from logging.handlers import BufferingHandler
 from pathlib import Path
 from typing import Any, NoReturn
 
-from . import book, checks
+from . import checks
 from .console import legible
 from .files.data import csv_text
 from .files.disk import check_output, write_atomically
 from .files.model import read_model, time_grid
 from .files.stamps import CLOCKS, DATE_ORDERS
 from .forward.solver import SCHEMES
-from .inverse.gauss_newton import EXITS
 from .inverse.misfit import NOISES
 from .inverse.parameters import fixed_orders
-from .paper import layout
-from .paper.convergence import Convergence
-from .paper.recovery import Recovery
-from .paper.settings import ORDERS, RULES, Example
 from .table import Table
 
 LEGEND = """\
@@ -36,7 +31,8 @@ regenerated:  the paper's algorithm as it stands (on_exit="continue")
 clipped:      our repair, which keeps the orders in [0.01, 0.99] (on_exit="clip")"""
 PICTURES = ("png", "pdf", "svg")
 #: Options of `fit` that go to `read_data` as they are.
-READING = ("window", "dates", "clock", "decimal", "encoding", "sheet")
+READING = ("window", "dates", "clock", "elapsed", "decimal", "encoding", "sheet")
+_NEGATIVE = re.compile(r"-(\.?\d|inf)", re.IGNORECASE)
 
 
 def _say(text: str) -> None:
@@ -69,6 +65,12 @@ def _conditions(texts: Sequence[str]) -> dict[str, list[str]]:
 
 def _table(number: int) -> tuple[Table, dict[str, Any]]:
     """One of the paper's tables, to read and as JSON. Format 1 fixes what JSON has first."""
+    from .inverse.gauss_newton import EXITS
+    from .paper import layout
+    from .paper.convergence import Convergence
+    from .paper.recovery import Recovery
+    from .paper.settings import ORDERS, RULES, Example
+
     if number <= 3:
         runs, clipped = (Recovery(number, on_exit=rule).runs for rule in RULES)
         return (
@@ -96,7 +98,12 @@ def tables(args: argparse.Namespace) -> None:
 
 
 def build_book(args: argparse.Namespace) -> None:
-    _show(f"The book is ready: open {book.build(args.out)}")
+    from . import book
+
+    try:
+        _show(f"The book is ready: open {book.build(args.out)}")
+    except book.BuildError as error:
+        raise ValueError(str(error)) from None
 
 
 def simulate(args: argparse.Namespace) -> None:
@@ -121,7 +128,8 @@ def simulate(args: argparse.Namespace) -> None:
         sys.stdout.write(text)
 
 
-def fit(args: argparse.Namespace) -> None:
+def fit(args: argparse.Namespace) -> str | None:
+    """Report a fit, and return the cause if it failed."""
     kind = ""
     if args.plot:
         check_output(args.plot, [args.model, args.data])
@@ -155,15 +163,11 @@ def fit(args: argparse.Namespace) -> None:
         write_atomically(args.plot, plot_fit(result).encode(kind))
         _say(f"Wrote {args.plot}")
     if not result.converged:
-        raise ValueError("the fit did not converge; try --start, or fewer --free constants")
+        return "the fit did not converge; try --start, or fewer --free constants"
+    return None
 
 
 class _Parser(argparse.ArgumentParser):
-    def __init__(self, **settings: Any) -> None:
-        super().__init__(**settings)
-        # By itself, argparse takes -1e-3 and -inf for options.
-        self._negative_number_matcher = re.compile(r"-(\.?\d|inf)", re.IGNORECASE)
-
     def error(self, message: str) -> NoReturn:
         _say(f"{self.prog}: error: {message} (see {self.prog} --help)")
         sys.exit(2)
@@ -270,6 +274,11 @@ def parser() -> argparse.ArgumentParser:
     add("--dates", choices=DATE_ORDERS, help="how to read 01/02/2031, if the file does not show it")
     add("--clock", choices=CLOCKS, help="how to read a time such as 12:30")
     add(
+        "--elapsed",
+        action=argparse.BooleanOptionalAction,
+        help="whether times such as 0:30 count from the start, or are times of day",
+    )
+    add(
         "--decimal",
         choices=(".", ","),
         metavar="MARK",
@@ -280,20 +289,33 @@ def parser() -> argparse.ArgumentParser:
     return main
 
 
+def _arguments(words: Sequence[str]) -> argparse.Namespace:
+    """The parsed command. argparse takes -1e-3 and -inf for options, unless a space leads them."""
+    spaced = [f" {word}" if _NEGATIVE.match(word) else word for word in words]
+    typed = dict(zip(spaced, words))
+
+    def restored(value: Any) -> Any:
+        return list(map(restored, value)) if isinstance(value, list) else typed.get(value, value)
+
+    parsed = vars(parser().parse_args(spaced))
+    return argparse.Namespace(**{name: restored(value) for name, value in parsed.items()})
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command, and return its exit status."""
-    args = parser().parse_args(argv)
     # Remarks wait for the end, so that a refusal is a single line.
     log, remarks = logging.getLogger("subdiffusion"), BufferingHandler(1000)
     log.addHandler(remarks)
     try:
+        args = _arguments(sys.argv[1:] if argv is None else argv)
         with warnings.catch_warnings(record=True) as caught:
-            args.run(args)
+            cause = args.run(args)
             sys.stdout.flush()
         notes = [record.getMessage() for record in remarks.buffer]
         for note in dict.fromkeys(notes + [str(warning.message) for warning in caught]):
             _say(f"Note: {note}")
-        return 0
+        if not cause:
+            return 0
     except BrokenPipeError:  # the reader, such as head, has seen enough
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141
@@ -304,7 +326,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         cause = f"{error.filename}: {error.strerror}" if error.filename else str(error)
     except MemoryError:
         cause = "out of memory; use a coarser mesh or fewer times"
-    except (ValueError, ArithmeticError, book.BuildError) as error:
+    except (ValueError, ArithmeticError) as error:
         cause = str(error)
     finally:
         log.removeHandler(remarks)
