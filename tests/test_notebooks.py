@@ -16,7 +16,7 @@ from references import ROOT
 from scipy.linalg import lu_factor, lu_solve
 from scipy.special import gamma
 
-from subdiffusion.notebook import read_parameters, rms_cell
+from subdiffusion.notebook import INJECTED, PATHS, read_parameters, rms_cell
 from subdiffusion.studies import Study
 
 NOTEBOOKS = sorted(ROOT.glob("notebooks/*.ipynb"))
@@ -64,6 +64,15 @@ def test_a_setting_that_the_paper_leaves_open_keeps_it(tmp_path):
         "regenerated",
         "stopped",
     }
+
+
+def test_papermill_still_marks_its_cell_as_we_expect(tmp_path):
+    options = ["--prepare-only", "--inject-paths", "-p", "seed", 1]
+    run("papermill", ROOT / "notebooks/table_2.ipynb", "out.ipynb", *options, cwd=tmp_path)
+    cells = nbformat.read(tmp_path / "out.ipynb", 4).cells
+    (source,) = [c.source for c in cells if "injected-parameters" in c.metadata.get("tags", [])]
+    assert source.startswith(INJECTED), "papermill has changed: update notebook.INJECTED"
+    assert all(name in source for name in PATHS), "papermill has changed: update notebook.PATHS"
 
 
 def test_a_misspelt_parameter_fails(tmp_path):

@@ -18,7 +18,8 @@ from .inverse.result import Fit
 from .paper.wording import listing
 from .studies import Study
 
-#: How the cell that papermill injects begins.
+#: How the cell that papermill injects begins. Papermill promises only the cell's tag, which a
+#: kernel cannot see, so a test watches this text.
 INJECTED = "# Parameters\n"
 #: What ``--inject-paths`` adds to that cell.
 PATHS = ("PAPERMILL_INPUT_PATH", "PAPERMILL_OUTPUT_PATH")
