@@ -4,12 +4,14 @@ The environment variable PROPERTY_SCALE multiplies the number of examples.
 """
 
 import contextlib
+import csv
 import datetime
 import io
 import itertools
 import math
 import operator
 import os
+from collections import Counter
 
 import numpy as np
 import openpyxl
@@ -177,55 +179,131 @@ OPTIONS = st.fixed_dictionaries(
         "window": st.sampled_from([(0, math.inf), (-1, 1)]),
         "dates": st.just("day-first"),
         "clock": st.sampled_from(["h:mm", "m:ss"]),
+        "elapsed": st.booleans(),
     },
 )
 
 
-@examples(100)
-@given(
-    HEADERS, st.lists(st.lists(CELLS, max_size=4), max_size=4), st.sampled_from(",;\t| "), OPTIONS
-)
-def test_any_table_is_read_or_refused(read, header, rows, separator, options):
-    text = "\n".join(separator.join(row) for row in [header, *rows])
-    try:
-        data = read(text.encode(errors="replace"), **options)
-    except ValueError as error:
-        assert "data.csv: " in str(error)
-    else:
-        assert np.isfinite(data.times).all() and np.isfinite(data.values).any()
+VALUES = st.integers(-(10**6), 10**6).map(lambda count: count / 64)
+#: Ways to write a time of so many seconds.
+TEXT_TIMES = [float, lambda s: f"0 days {s // 3600}:{s // 60 % 60:02}:{s % 60:02}"]
+SHEET_TIMES = [*TEXT_TIMES, lambda s: datetime.timedelta(seconds=s)]
 
 
-@examples(50)
-@given(st.sampled_from([b"", b"t,u1\n", b"\xff\xfe", b"PK\x03\x04"]), st.binary(max_size=30))
-def test_any_bytes_are_read_or_refused(read, start, rest):
-    with contextlib.suppress(ValueError):
-        assert len(read(start + rest).times)
+@st.composite
+def tables(draw, time_forms):
+    """The rows of a sound file, the options that read it, and its (t, u1, u2) in order of time."""
+    times = draw(st.lists(st.integers(0, 80_000), min_size=1, max_size=5, unique=True))
+    held = [(time, draw(VALUES), draw(VALUES | st.just(math.nan))) for time in times]
+    written, missing = draw(st.sampled_from(time_forms)), draw(st.sampled_from(["", "NaN", "#N/A"]))
+    header, options = draw(
+        st.sampled_from(
+            [
+                (["t", "u1", "u2", "run"], {}),
+                (["Time (s)", "U_1 [mV]", "u₂", "run"], {}),
+                (["Zeit", "A", "B", "run"], {"columns": {"t": "Zeit", "u1": "A", "u2": "B"}}),
+            ]
+        )
+    )
+    rows = [[written(t), u1, missing if math.isnan(u2) else u2, "x"] for t, u1, u2 in held]
+    if draw(st.booleans()):
+        rows.insert(draw(st.integers(0, len(rows))), [written(7), 1.0, 2.0, "y"])
+        options = {**options, "where": {"run": "x"}}
+    order = draw(st.permutations(range(4)))
+    rows = [[row[i] for i in order] for row in [header, *rows]]
+    for extra in draw(st.lists(st.sampled_from([[], ["# a remark"]]), max_size=2)):
+        rows.insert(draw(st.integers(0, len(rows))), extra)
+    return draw(st.sampled_from([[], [["A title"]]])) + rows, options, sorted(held)
 
 
-@examples(10)
-@given(
-    HEADERS,
-    st.lists(
-        st.lists(
-            FINITE
-            | st.booleans()
-            | st.datetimes()
-            | st.times()
-            | st.timedeltas()
-            | st.sampled_from([None, "=A1", "#N/A"]),
-            max_size=4,
-        ),
-        max_size=3,
-    ),
-    OPTIONS,
-)
-def test_any_worksheet_is_read_or_refused(read, header, rows, options):
+def as_text(rows, separator, decimal="."):
+    text = io.StringIO()
+    quoting = csv.QUOTE_ALL if separator == " " else csv.QUOTE_MINIMAL
+    csv.writer(text, delimiter=separator, quoting=quoting).writerows(
+        [repr(cell).replace(".", decimal) if isinstance(cell, float) else cell for cell in row]
+        for row in rows
+    )
+    return text.getvalue()
+
+
+def as_workbook(rows):
     book, saved = openpyxl.Workbook(), io.BytesIO()
-    for row in [header, *rows]:
+    for row in rows:
         book.active.append(row)
     book.save(saved)
-    with contextlib.suppress(ValueError):
-        assert len(read(saved.getvalue(), **options).times)
+    return saved.getvalue()
+
+
+@st.composite
+def spoilt(draw, tables, cells):
+    """A table with any one cell or other options. What it then holds is not known."""
+    rows, options, _ = draw(tables)
+    rows = [list(row) for row in rows]
+    row = draw(st.sampled_from([row for row in rows if row]))
+    row[draw(st.integers(0, len(row) - 1))] = draw(cells)
+    return rows, options | draw(st.just({}) | OPTIONS), None
+
+
+def check_files(read, files, count):
+    """Sound files give what they hold, and others are read or refused. Each must occur often."""
+    outcomes = Counter()
+
+    @examples(count)
+    @given(files)
+    def check(file):
+        content, options, held = file
+        try:
+            data = read(content, **options)
+        except ValueError as error:
+            assert held is None and "data.csv: " in str(error)
+            outcomes["refused"] += 1
+            return
+        assert np.isfinite(data.times).all() and np.isfinite(data.values).any()
+        if held is not None:
+            np.testing.assert_array_equal(np.column_stack([data.times, data.table]), held)
+            outcomes["compared"] += 1
+
+    check()
+    assert min(outcomes["compared"], outcomes["refused"]) >= count / 10, outcomes
+
+
+def test_any_table_is_read_or_refused(read):
+    @st.composite
+    def files(draw):
+        sound = tables(TEXT_TIMES)
+        jumble = st.tuples(HEADERS, st.lists(st.lists(CELLS, max_size=4), max_size=4), OPTIONS)
+        jumble = jumble.map(lambda parts: ([parts[0], *parts[1]], parts[2], None))
+        rows, options, held = draw(sound | spoilt(sound, CELLS) | jumble)
+        separator, decimal = draw(st.sampled_from(",;\t| ")), draw(st.sampled_from(".,"))
+        text = as_text(rows, separator, decimal)
+        if held is None and draw(st.booleans()):
+            text = "\n".join(separator.join(map(str, row)) for row in rows)
+        return text.encode(errors="replace"), {"decimal": decimal} | options, held
+
+    check_files(read, files(), 150)
+
+
+def test_any_bytes_are_read_or_refused(read):
+    @st.composite
+    def files(draw):
+        rows, options, held = draw(tables(TEXT_TIMES))
+        text = as_text(rows, ",").replace("\r\n", draw(st.sampled_from(["\r\n", "\n", "\r"])))
+        encoding = draw(st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-32"]))
+        content = text.encode(encoding)
+        if draw(st.booleans()):
+            return content, options, held
+        start = st.sampled_from([b"", b"t,u1\n", b"\xff\xfe", b"PK\x03\x04"])
+        cut = st.integers(0, len(content)).map(lambda end: content[:end])
+        return draw(start | cut) + draw(st.binary(max_size=30)), options, None
+
+    check_files(read, files(), 100)
+
+
+def test_any_worksheet_is_read_or_refused(read):
+    odd = st.sampled_from([None, "=A1", "#N/A"])
+    cells = FINITE | st.booleans() | st.datetimes() | st.times() | st.timedeltas() | odd
+    sheets = tables(SHEET_TIMES) | spoilt(tables(SHEET_TIMES), cells)
+    check_files(read, sheets.map(lambda sheet: (as_workbook(sheet[0]), *sheet[1:])), 50)
 
 
 @examples(50)
