@@ -7,7 +7,7 @@ PIP := $(BIN)/python -m pip install --disable-pip-version-check
 COMPILE := $(BIN)/uv pip compile --quiet --no-annotate --python-version 3.11.0
 LOCK := $(COMPILE) pyproject.toml --group build --universal --custom-compile-command "make lock"
 
-.PHONY: book lab test bench bench-record notebooks lint install install-book lock check-pins
+.PHONY: book lab test bench bench-record calibrate notebooks lint install install-book lock check-pins
 
 book: $(BOOK_READY)
 	@$(BIN)/subdiffusion book
@@ -24,6 +24,9 @@ bench: $(READY)
 
 bench-record: $(READY)
 	$(BIN)/python benchmarks/run.py --record book/timings.md
+
+calibrate: $(READY)
+	$(BIN)/python calibration/study.py --record book/calibration_table.md
 
 notebooks: $(BOOK_READY)
 	$(BIN)/python -c "from subdiffusion.book import build; print(build(store=True))"

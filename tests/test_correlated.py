@@ -7,6 +7,8 @@ from scipy.linalg import cholesky, solve_triangular
 from scipy.optimize import least_squares
 
 import subdiffusion as sd
+from subdiffusion.inverse import reml
+from subdiffusion.inverse.noise import Memory, clocks
 
 SYSTEM, ORDERS = pair(), np.array([0.9, 0.5])
 UNEQUAL = np.sort(np.random.default_rng(0).uniform(0.01, 1, 100))
@@ -47,7 +49,8 @@ def test_without_the_option_the_warning_names_it():
     assert all(says(fit, "correlated=True", "--correlated") for fit in fits)
 
 
-def test_against_generalised_least_squares_with_a_dense_matrix():
+def test_against_generalised_least_squares_with_a_dense_matrix(monkeypatch):
+    monkeypatch.setattr(reml, "WHITE", {0.0: 1})
     forward, (data,) = draws(TIMES, 0.7, 1)
     fit = sd.fit_orders(SYSTEM, data, noise="absolute", correlated=True)
     root = factor(TIMES, fit.noise_correlation)
@@ -57,8 +60,23 @@ def test_against_generalised_least_squares_with_a_dense_matrix():
     assert fit.orders == pytest.approx(dense.x, abs=1e-6)
 
 
+@pytest.mark.parametrize("white", [0.05, 0.8])
+@pytest.mark.parametrize("layout", ["time", "rows", "replicates"])
+def test_whitening_against_the_dense_covariance(layout, white):
+    times, sensors = np.tile(UNEQUAL[:10].repeat(3), 2), np.arange(60) // 30
+    clock = dict(zip(["time", "rows", "replicates"], clocks(times, sensors)))[layout]
+    place, length = (np.arange(60.0), 4) if layout == "rows" else (times, 0.05)
+    series = 3 * sensors + (np.arange(60) % 3 if layout == "replicates" else 0)
+    drift = np.exp(-np.abs(np.subtract.outer(place, place)) / length)
+    covariance = (1 - white) * drift * np.equal.outer(series, series) + white * np.eye(60)
+    memory = Memory(clock, length, white)
+    whitener = memory.whiten(np.eye(60))
+    assert whitener @ covariance @ whitener.T == pytest.approx(np.eye(60), abs=1e-10)
+    assert 2 * np.log(memory.fresh).sum() == pytest.approx(np.linalg.slogdet(covariance)[1])
+
+
 def test_aic_prefers_the_option_only_where_it_is_needed():
-    for rho, least, most in (0, -3, 5), (0.8, 50, np.inf):
+    for rho, least, most in (0, -5, 5), (0.8, 50, np.inf):
         plain, allowed = (
             study(TIMES, rho, 1, correlated=option)[1][0].aic for option in (False, True)
         )

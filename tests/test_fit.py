@@ -127,8 +127,8 @@ def test_zero_negative_and_missing_values(noise):
     values[[10, 40, 70, 99], [0, 1, 0, 1]] = 0, -0.01, np.nan, -1e-9
     fit = fit_values(values, noise=noise)
     assert fit.orders == pytest.approx((0.9, 0.5), abs=1e-6)
-    assert says(fit, "3 value(s) were left out", "u1 at t = 0.11")
-    assert "1 missing" in fit.notes[0] and np.isnan(fit.residuals).sum() == 4
+    assert says(fit, "3 values left out", "u1 at t = 0.11")
+    assert "1 value missing" in fit.notes[0] and np.isnan(fit.residuals).sum() == 4
 
 
 @pytest.mark.parametrize("initial", [-0.3, -30])

@@ -6,7 +6,7 @@ import os
 import numpy as np
 from hypothesis import HealthCheck, Phase, given, settings
 from hypothesis import strategies as st
-from references import random_system
+from references import random_system, says
 
 import subdiffusion as sd
 
@@ -76,3 +76,31 @@ def test_rescaling_the_data_changes_no_order(problem, factor):
         widths = np.ptp(fit.intervals, axis=1) + np.ptp(other.intervals, axis=1)
         slack = 1e-6 + widths * (1 if fit.warnings else 0.005)
         assert np.all(np.abs(other.orders - fit.orders) <= slack)
+
+
+def aic_gap(system, data, options, k):
+    """How much worse the fit with order k free is than with it held at 1, beyond its price."""
+    others = {j: order for j, order in options["fixed"].items() if j != k}
+    free, held = (attempt(system, data, {**options, "fixed": others | x}) for x in ({}, {k: 1}))
+    if free is None or held is None or says(free, "work limit"):
+        return None
+    same_values = np.array_equal(np.isnan(free.residuals), np.isnan(held.residuals))
+    return free.aic - held.aic - 2 if same_values else None
+
+
+def test_a_free_order_is_never_worse_than_order_one():
+    gaps = []
+
+    @SEEDED
+    @given(problems(), st.booleans())
+    def compare(problem, delay):
+        system, data, options = problem
+        # With one error model for both fits, their likelihoods differ only by the search.
+        options |= {"noise": "absolute", "correlated": False}
+        options["free"] = [*options["free"], "gain", *["delay"] * delay]
+        if (gap := aic_gap(system, data, options, data.components[0])) is not None:
+            gaps.append(gap)
+            assert gap < 0.1
+
+    compare()
+    assert len(gaps) > 10

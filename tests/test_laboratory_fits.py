@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from pymittagleffler import mittag_leffler
-from references import EXAMPLES
+from references import EXAMPLES, says
 from scipy.linalg import expm
 from scipy.optimize import least_squares
 
@@ -172,8 +172,9 @@ def test_an_order_on_its_bound_does_not_change_the_memory():
 def test_a_slow_wave_is_not_called_as_large_as_the_data():
     cell = sd.read_model(EXAMPLES / "permeation.toml")
     data = cell.read_data(EXAMPLES / "permeation.csv", columns={"u1": "CO2"})
-    (warning,) = cell.fit(data, free=["gain", "baseline"]).warnings  # the delay is missing
-    assert warning.startswith("The errors stay correlated")
+    fit = cell.fit(data, free=["gain", "baseline"])  # the delay is missing
+    assert says(fit, "The errors stay correlated") and not says(fit, "as large as the data")
+    assert np.isfinite(fit.residuals).all()  # and no value is blamed for that
 
 
 def test_predicted_errors_allow_for_named_parameters():

@@ -65,9 +65,9 @@ class Modes:
         rows, columns, weights = layout.entries
         reader = np.zeros((len(layout.sensors.places), len(geometry.mass)))
         reader[rows, columns] = weights
-        points = self._amplitudes(reader[:, layout.kept] / layout.roots)
+        rows = np.vstack([reader[:, layout.kept] / layout.roots, space.values, space.sources])
+        points, fed = np.split(self._amplitudes(rows), [len(reader)])
         if not layout.system.parameters:  # symmetry often silences half of the modes
-            fed = self._amplitudes(np.vstack([space.values, space.sources]))
             read = np.vstack([points, self._amplitudes(space.fluxes).reshape(-1, len(rates))])
             for sizes, least in (np.abs(fed), SILENT), (np.abs(read), UNREAD):
                 self.keep &= (sizes > least * sizes.max(axis=1, keepdims=True)).any(axis=0)

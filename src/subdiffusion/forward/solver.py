@@ -142,6 +142,13 @@ class Forward:
         """`layers` of L1 for any real orders: outside (0, 1] arithmetic, and not the model."""
         return self._schedule.formula(self._family, orders, derivative)
 
+    def _sizes(self) -> Array:
+        """For each output, the size of the terms that it sums. Rounding is a share of that."""
+        space = self._schedule.space(self._family)
+        rates = np.abs(space.diagonal)
+        steady = np.divide(np.abs(space.source), rates, out=np.zeros(len(rates)), where=rates > 0)
+        return abs(space.probe) @ (np.abs(space.initial) + steady)
+
     def doubt(self, orders: Any) -> str:
         """Why the scheme's curve is far from the true one at these orders, if that is known."""
         return self._schedule.doubt(self._family, orders)

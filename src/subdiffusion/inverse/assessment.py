@@ -6,17 +6,21 @@ import numpy as np
 from scipy.special import chdtr
 
 from ..checks import Array
-from .diagnostics import ALARM, LOST_DIGITS, exceeds_sigma, residual_warnings, unknown_warnings
-from .intervals import covariance_root, profiles, quantile
-from .mesh_error import mesh_shifts
+from .diagnostics import ALARM, exceeds_sigma, residual_warnings, unknown_warnings
+from .intervals import CONFIDENCE, Edges, covariance_root, profiles, quantile
+from .mesh_error import mesh_shifts, set_by_mesh
 from .minimax import fills_its_bounds, minimax, posterior
 from .misfit import Misfit, Point
+from .reml import LOST_DIGITS
 from .result import EXCLUDED, Estimate, Fit
+from .search import RIVAL
 
 #: An estimate of the mesh's error is rough, so order 1 must be this many of them away.
 MESH_SAFETY = 2
-#: Errors remembered for over this share of the record leave about two independent values.
-LONG_MEMORY = 0.25
+#: Errors remembered for over this share of the record leave about one independent value.
+LONG_MEMORY = 0.5
+#: Errors whose neighbours correlate above this are a smooth curve, as a wrong model leaves.
+STRONG_MEMORY = 0.97
 #: The bounded fit is repeated from at most this many of the least-squares minima.
 BOUNDED_STARTS = 3
 
@@ -63,27 +67,47 @@ def _bounded(misfit: Misfit, near: list[Point], answer: _Answer) -> None:
         )
 
 
+def _bounded_allows(misfit: Misfit, answer: _Answer, j: int, start: Array) -> bool:
+    """The likelihood-ratio test of order 1 for bounded noise.
+
+    At the true order, n log(δ / least δ) has about an exponential distribution.
+    """
+    lower, upper = misfit.model.bounds.copy()
+    lower[j] = 1
+    x = minimax(misfit.ratios, start, misfit.model.units(start), lower, upper, misfit.work)[0]
+    ratio = np.abs(misfit.ratios(x)[0]).max() / answer.noise_level
+    return bool(len(misfit.index) * np.log(ratio) < -np.log(1 - CONFIDENCE))
+
+
 def _aic(misfit: Misfit, best: Point, answer: _Answer) -> float:
     """−2 log likelihood + 2 × unknowns, in the data's own units (the book's equation `aic`)."""
     count = len(misfit.index)
-    unknowns = len(best.x) + (not misfit.known) + bool(misfit.memory)
+    unknowns = len(best.x) + (not misfit.known) + misfit.errors.unknowns
     sizes = misfit.unit * (np.hypot(misfit.scaled, misfit.floor) if misfit.relative else 1)
     if misfit.noise == "bounded":
         sizes = misfit.unit * np.hypot(misfit.curves(answer.x)[0], misfit.floor)
         widths = 2 * max(answer.noise_level, misfit.rounding) * sizes
         return float(2 * np.log(widths).sum() + 2 * unknowns)
-    variance = 1.0 if misfit.known else max(best.cost / count, misfit.rounding**2)
-    sizes = sizes * (misfit.memory.fresh if misfit.memory else 1)
+    variance = 1.0 if misfit.known else max(best.cost / count, misfit.variance(0.0))
+    sizes = sizes * (misfit.errors.memory.fresh if misfit.errors.memory else 1)
     normaliser = count * np.log(2 * np.pi * variance) + 2 * np.log(sizes).sum()
     return float(best.cost / variance + normaliser + 2 * unknowns)
 
 
-def _mesh_remarks(misfit: Misfit, best: Point, answer: _Answer, shifts: Array | None) -> None:
-    """Say so if the mesh moves an unknown by more than its interval reaches."""
+def _mesh_remarks(
+    misfit: Misfit, best: Point, answer: _Answer, shifts: Array | None, unsure: set[int]
+) -> None:
+    """Say so if the mesh moves an unknown beyond its interval, or sets an end of that."""
     assert answer.ends is not None
     if shifts is None:
         answer.notes.append("The mesh was not checked. Refit on a finer one, and compare.")
         return
+    if unsure:
+        names = ", ".join(misfit.model.parameters[j].name for j in sorted(unsure))
+        answer.warnings.append(
+            f"The mesh, not the data, sets an end of the interval of {names}. On a finer one the "
+            "interval, and even the estimate, may be quite different. Use more cells."
+        )
     moved = [
         f"{parameter.name} by about {abs(parameter.slope(own) * shift):.1g}"
         for parameter, own, shift, ends in zip(misfit.model.parameters, best.x, shifts, answer.ends)
@@ -100,7 +124,7 @@ def _mesh_remarks(misfit: Misfit, best: Point, answer: _Answer, shifts: Array | 
 
 def _process_remarks(misfit: Misfit, answer: _Answer, rivals: list[Point]) -> None:
     """What the search, the solver and the work limit have to confess."""
-    model, memory, work = misfit.model, misfit.memory, misfit.work
+    model, memory, work = misfit.model, misfit.errors.memory, misfit.work
     if rivals:
         places = zip(model.parameters, rivals[0].x)
         where = ", ".join(f"{p.name} = {p.at(own):.3g}" for p, own in places)
@@ -109,9 +133,14 @@ def _process_remarks(misfit: Misfit, answer: _Answer, rivals: list[Point]) -> No
             f"A second minimum, at {where}, explains the data about as well. The intervals "
             f"span {more}."
         )
-    if memory and memory.by_rows:
-        answer.notes.append("The errors' memory is counted in rows, not in time.")
-    if memory and memory.share > LONG_MEMORY and not misfit.is_exact(answer.noise_level**2):
+    if memory and memory.clock.remark:
+        answer.notes.append(memory.clock.remark)
+    if (
+        memory
+        and memory.length > LONG_MEMORY * memory.clock.span
+        and memory.typical > STRONG_MEMORY
+        and not misfit.is_exact(answer.noise_level**2)
+    ):
         answer.warnings.append(
             "The errors stay correlated over much of the record. A wrong model looks just the "
             "same, and the intervals may still be too narrow."
@@ -139,12 +168,20 @@ def _process_remarks(misfit: Misfit, answer: _Answer, rivals: list[Point]) -> No
         answer.warnings.append(f"At these orders {doubt}.")
 
 
-def _verdicts(misfit: Misfit, highs: Array, shifts: Array | None, sound: bool) -> list[str]:
+def _floors(misfit: Misfit, level: float) -> dict[str, float]:
+    firsts = [part.start for part in misfit.parts] if misfit.errors.floor else []
+    sizes = level * misfit.floor * misfit.unit
+    return {misfit.data.sensors[misfit.sensors[i]]: float(sizes[i]) for i in firsts}
+
+
+def _verdicts(misfit: Misfit, highs: Array, shifts: Array, sound: bool) -> list[str]:
     """For each order, what the fit says of ordinary diffusion."""
     model, found = misfit.model, []
-    shifted = model.orders(highs + (0 if shifts is None else MESH_SAFETY * abs(shifts)))
-    for high, at_worst in zip(model.orders(highs), shifted):
-        if high >= 1:
+    shifted = model.orders(highs + MESH_SAFETY * abs(shifts))
+    for k, (high, at_worst) in enumerate(zip(model.orders(highs), shifted)):
+        if k in model.fixed:
+            found.append("not tested")
+        elif high >= 1:
             found.append("not excluded")
         elif at_worst >= 1:
             found.append("not excluded: mesh too coarse")
@@ -153,8 +190,8 @@ def _verdicts(misfit: Misfit, highs: Array, shifts: Array | None, sound: bool) -
     return found
 
 
-def assess(misfit: Misfit, minima: list[Point]) -> Fit:
-    """The result of a fit whose least-squares minima are `minima`, the lowest first."""
+def assess(misfit: Misfit, minima: list[Point], ordinary: dict[int, Point]) -> Fit:
+    """The result of a fit, from its `minima`, the lowest first, and its `ordinary_fits`."""
     model, best = misfit.model, minima[0]
     estimated = best.cost / misfit.freedom
     variance = estimated if exceeds_sigma(misfit, best) else misfit.variance(best.cost)
@@ -164,19 +201,34 @@ def assess(misfit: Misfit, minima: list[Point]) -> Fit:
     root = covariance_root(best.jacobian, np.sqrt(variance), model.units(best.x))
     stopped = misfit.work.left <= 0 and not best.converged  # its residuals say nothing yet
     doubts = [] if stopped else residual_warnings(misfit, best)
-    answer = _Answer(best.x, best.converged, root, np.sqrt(estimated) * scale, list(doubts))
+    answer = _Answer(
+        best.x,
+        best.converged,
+        root,
+        np.sqrt(max(estimated, misfit.errors.least)) * scale,
+        list(doubts),
+    )
 
-    rivals: list[Point] = []
+    rivals, edges = list[Point](), Edges()
     if misfit.noise == "bounded" and not misfit.is_exact(best.cost):
         _bounded(misfit, near, answer)
     if answer.ends is None:
-        answer.ends, rivals = profiles(misfit, near, level, variance)
+        answer.ends, rivals, edges = profiles(misfit, near, level, variance)
+        allowed = [point.x for point in ordinary.values() if point.cost < level]
+    else:
+        close = {j: p.x for j, p in ordinary.items() if p.cost < best.cost + RIVAL * variance}
+        allowed = []
+        answer.ends[[j for j, x in close.items() if _bounded_allows(misfit, answer, j, x)], 1] = 1
     x = answer.x
-    lows, highs = np.minimum(answer.ends[:, 0], x), np.maximum(answer.ends[:, 1], x)
+    spanned = np.column_stack([answer.ends, x, *allowed])
+    lows, highs = spanned.min(axis=1), spanned.max(axis=1)
     answer.ends = np.column_stack([lows, highs])
     shifts = mesh_shifts(misfit, best, np.sqrt(variance))
     answer.warnings += unknown_warnings(misfit, x, answer.ends, best.jacobian)
-    _mesh_remarks(misfit, best, answer, shifts)
+    unsure = set_by_mesh(misfit, best, edges, level - best.cost)
+    _mesh_remarks(misfit, best, answer, shifts, unsure)
+    margins = np.zeros(len(x)) if shifts is None else shifts.copy()
+    margins[list(unsure)] = np.inf
     _process_remarks(misfit, answer, rivals)
 
     shape = misfit.data.values.shape
@@ -207,10 +259,11 @@ def assess(misfit: Misfit, minima: list[Point]) -> Fit:
         data=misfit.data,
         notes=answer.notes,
         iterations=misfit.work.done,
-        verdicts=_verdicts(misfit, highs, shifts, sound=answer.converged and not doubts),
+        verdicts=_verdicts(misfit, highs, margins, sound=answer.converged and not doubts),
         aic=_aic(misfit, best, answer),
         band=np.array([fitted - reach, fitted + reach]).reshape(2, *shape),
-        noise_correlation=misfit.memory.typical if misfit.memory else None,
+        noise_correlation=misfit.errors.memory.typical if misfit.errors.memory else None,
+        noise_floor=_floors(misfit, answer.noise_level),
         mesh_errors={}
         if shifts is None
         else {p.name: float(p.slope(x[j]) * shifts[j]) for j, p in unknowns},

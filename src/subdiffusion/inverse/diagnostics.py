@@ -6,6 +6,7 @@ from scipy.special import chdtrc, fdtrc, ndtr, stdtr
 
 from ..checks import Array
 from .misfit import Misfit, Point
+from .reml import LOST_DIGITS
 
 #: How often each test of the residuals raises a false alarm.
 ALARM = 1e-4
@@ -18,10 +19,14 @@ WIDE = 0.12
 FEW, ENOUGH = 5, 30
 #: The number of longest waves in which a wrong model shows.
 SLOW_WAVES = 6
-#: Residuals below this share of the signal are digits lost in saving a file: uneven, and harmless.
-LOST_DIGITS = 1e-5
 #: Residuals above this share of the data's own size leave little that the model has explained.
 GROSS = 0.5
+#: Residuals within this many variances of the last digit are its sawtooth, which is harmless.
+ONLY_DIGITS = 1.5
+#: Outliers are few: at most one value in this many.
+ONE_IN = 10
+#: A gain that lifts the curve this many times fits only the last trace of it.
+FAINT_CURVE = 1e6
 
 
 def _unequal(larger: Array, smaller: Array, tests: int = 1) -> bool:
@@ -39,10 +44,16 @@ def _lagged(residual: Array) -> float:
     )
 
 
+def goes_in_runs(residual: Array, alarm: float = ALARM) -> bool:
+    """Whether residuals in time order keep their sign for too long (the runs test)."""
+    signs = np.sign(residual)
+    return bool(ndtr(-(signs[1:] @ signs[:-1]) / np.sqrt(len(signs))) < alarm)
+
+
 def _has_pattern(residual: Array, even: bool, alarm: float) -> bool:
     """Whether residuals in time order go in runs or, if of `even` size, hold a slow wave."""
-    count, signs = len(residual), np.sign(residual)
-    if ndtr(-(signs[1:] @ signs[:-1]) / np.sqrt(count)) < alarm:
+    count = len(residual)
+    if goes_in_runs(residual, alarm):
         return True
     if not even or count <= FEW:
         return False
@@ -81,18 +92,26 @@ def _uneven(misfit: Misfit, minimum: Point) -> str:
     )
 
 
-def _outlier(misfit: Misfit, minimum: Point, uneven: bool) -> str:
-    """A warning if one residual is too large for the scatter of the others."""
-    sizes, freedom = np.abs(minimum.residual), max(misfit.freedom - 1, 1)
-    worst = sizes.argmax()
-    ratio = sizes[worst] / np.sqrt(max(minimum.cost - sizes[worst] ** 2, 1e-300) / freedom)
-    if 2 * len(sizes) * stdtr(freedom, -ratio) >= ALARM:
-        return ""
-    return (
-        f"The model does not fit {misfit.data.sensors[misfit.sensors[worst]]} at t = "
-        f"{misfit.data.times[misfit.rows[worst]]:g}, where the residual is {ratio:.3g} times the "
-        f"usual size. Check for outliers{', and the choice of noise' if uneven else ''}."
-    )
+def outliers(misfit: Misfit, minimum: Point) -> Array:
+    """The positions of the residuals that are too large for the scatter of the others.
+
+    The largest studentised residual is tested, then the two largest, and so on, lest they mask
+    each other.
+    """
+    residual, count = minimum.residual, len(minimum.residual)
+    most = min(max(1, count // ONE_IN), misfit.freedom - 1)
+    if most < 1 or minimum.cost < misfit.freedom * (LOST_DIGITS * misfit.signal) ** 2:
+        return np.empty(0, int)
+    slopes = minimum.jacobian[:, misfit.model.movable(minimum.x)]
+    leverage = np.sum(np.linalg.qr(slopes)[0] ** 2, axis=1)
+    # What leaving each value out would gain.
+    squares = residual**2 / np.maximum(1 - leverage, 1 / count)
+    worst, freedom = np.argsort(-squares)[:most], misfit.freedom - np.arange(1, most + 1)
+    others = minimum.cost - np.cumsum(residual[worst] ** 2)
+    others[0] = minimum.cost - squares[worst[0]]
+    variance = np.maximum(others / freedom, misfit.variance(0.0))
+    clear = 2 * count * stdtr(freedom, -np.sqrt(squares[worst] / variance)) < ALARM
+    return np.sort(worst[: np.flatnonzero(clear).max(initial=-1) + 1])
 
 
 def exceeds_sigma(misfit: Misfit, minimum: Point) -> bool:
@@ -103,16 +122,26 @@ def exceeds_sigma(misfit: Misfit, minimum: Point) -> bool:
 
 def residual_warnings(misfit: Misfit, minimum: Point) -> list[str]:
     """Test whether the residuals of a least-squares minimum look like the assumed noise."""
-    if misfit.is_exact(minimum.cost):
+    if (
+        misfit.is_exact(minimum.cost)
+        or minimum.cost < ONLY_DIGITS * misfit.freedom * misfit.errors.least
+    ):
         return []
     found, scatter = [], np.sqrt(minimum.cost / misfit.freedom)
-    size = 1.0 if misfit.relative else np.sqrt(np.mean(misfit.scaled**2))
-    if scatter > GROSS * size:
+    gap = misfit.curves(minimum.x)[0] - misfit.scaled
+    if (
+        gap @ gap > GROSS**2 * (misfit.scaled @ misfit.scaled)
+        or misfit.relative
+        and scatter > GROSS
+    ):
         found.append(
             "The residuals are about as large as the data, so the model explains little. Check "
             "that the times and values are in the model's units, or free the gain and the rates."
-            + ' If small values are lost in the noise, use noise="absolute".'
-            * misfit.relative
+        )
+    if misfit.lift(minimum.x) > FAINT_CURVE:
+        found.append(
+            "The gain magnifies a curve that has all but vanished, so the fit rests on its last "
+            "digits. Check that the times count from the start, or free the delay and the baseline."
         )
     if exceeds_sigma(misfit, minimum):
         found.append(
@@ -123,7 +152,7 @@ def residual_warnings(misfit: Misfit, minimum: Point) -> list[str]:
     if patterned := _patterned(misfit, minimum.residual, not uneven):
         remedy = (
             "Correlation between neighbours does not explain all of it."
-            if misfit.memory
+            if misfit.errors.memory
             else "If the model is right and the errors drift, use correlated=True (--correlated)."
         )
         found.append(
@@ -131,8 +160,14 @@ def residual_warnings(misfit: Misfit, minimum: Point) -> list[str]:
             "pattern in time instead of looking like independent noise. The orders may be biased, "
             f"and the intervals do not allow for that. {remedy}"
         )
+    elif (far := outliers(misfit, minimum)).size:
+        found.append(
+            f"The model does not fit {misfit.data.sensors[misfit.sensors[far[0]]]} at t = "
+            f"{misfit.data.times[misfit.rows[far[0]]]:g}, where the residual is far above the "
+            f"usual size. Check for outliers{', and the choice of noise' if uneven else ''}."
+        )
     elif scatter > LOST_DIGITS * misfit.signal:
-        found.append(_outlier(misfit, minimum, bool(uneven)) or uneven)
+        found.append(uneven)
     return [warning for warning in found if warning]
 
 

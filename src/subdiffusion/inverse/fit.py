@@ -2,26 +2,30 @@
 
 from collections.abc import Mapping, Sequence
 from contextlib import closing
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from .. import checks
-from ..checks import Array, counted
+from ..checks import AccuracyError, Array
 from ..forward.solver import Forward, forward_for
 from ..problem.observations import Observations
 from ..problem.system import System
 from .assessment import assess
 from .descent import descend
-from .memory import estimate_memory
-from .misfit import NOISES, Misfit, Point, faint, informative, plausible
+from .diagnostics import residual_warnings
+from .misfit import NOISES, Misfit, Point, informative
 from .model import Model
+from .order_one import ordinary_fits, with_ordinary
+from .reml import estimate_noise
 from .result import Fit
+from .screening import NOTES, WARNINGS, Use, account, first_screening, rescreened
 from .search import minima_of, unobserved
 from .work import ALLOWANCE, Work
 
-#: Turns of estimating the memory of the errors and refitting. It hardly moves after the first.
-MEMORY_ROUNDS = 3
+#: Turns of learning about the errors and refitting. Two or three usually settle them.
+ROUNDS = 6
 
 
 def fit_orders(
@@ -45,7 +49,8 @@ def fit_orders(
         start: A guess for the K orders. It only saves time: the whole box is searched whenever
             the minimum that it leads to is in doubt.
         scheme: The time scheme of the solver.
-        noise: ``"relative"`` if errors grow with the value, ``"absolute"`` if they do not, or
+        noise: ``"relative"`` if errors grow with the value, above a floor that is estimated,
+            ``"absolute"`` if they do not, or
             ``"bounded"`` if relative errors are uniform within an unknown ±δ, as in the paper.
         fixed: Orders to hold, as in ``{"u2": 0.5}``, or counted from 0 as in ``{1: 0.5}``.
         free: Constants to fit as well. ``"diffusivity"`` and ``"coupling"`` are factors on all
@@ -53,8 +58,8 @@ def fit_orders(
             ``"baseline"`` each sensor reads gain × u + baseline; ``"gain:u2"`` frees just one.
             ``"delay"`` is the time on the data's clock at which the experiment started. The
             system's named `parameters` are always fitted.
-        correlated: Whether errors remember their neighbours in time. How long they do so is
-            estimated, and the intervals allow for it.
+        correlated: Whether errors remember their neighbours in time. How long they do so, and
+            how much white noise lies beside that, is estimated, and the intervals allow for it.
         max_evaluations: The work limit, in solves of the model. A fit that reaches it says so.
             Default: 300, and 300 more for each unknown other than a gain or baseline.
         forward: A `Forward` for the same system, times and points, to reuse its set-up. Its
@@ -82,95 +87,104 @@ def fit_orders(
     if max_evaluations is None:
         max_evaluations = ALLOWANCE * (1 + int(np.sum(~model.linear)))
     limit = checks.integer("max_evaluations", max_evaluations, 1)
-    offered = informative(model, data)
-    used = offered
-    if noise != "absolute" and data.sigma is None:
-        if np.sum(offered & plausible(data) & ~faint(data)) > len(model.parameters) + correlated:
-            offered = offered & ~faint(data)
-        used = offered & plausible(data)
-    _need_enough(len(model.parameters), used, offered, correlated)
+    needed = len(model.parameters) + 1 + correlated  # the size of the noise, and its memory
 
     # Wild trials may overflow. What matters is checked again at the answer.
     with closing(Work(limit, True)) as work, np.errstate(all="ignore"):
-        misfit = Misfit(model, data, noise, used, work)
-        misfit, minima = _reconsidered(misfit, minima_of(misfit, guess), offered)
-        for _ in range(MEMORY_ROUNDS if correlated else 0):
-            misfit = _with_memory(misfit, minima[0].x)
-            minima = _descended(misfit, minima)
-        fit = assess(misfit, minima)
-    _remark(fit, misfit, offered)
+        misfit = Misfit(model, data, noise, ~np.isnan(data.table), work)
+        uses = first_screening(data, _moved(misfit, guess), misfit.relative, needed)
+        _need_enough(len(model.parameters), uses, correlated)
+        misfit = misfit.but(used=uses == Use.USED)
+        misfit, minima = _rebuilt(misfit, minima_of(misfit, guess))
+        first = misfit
+        misfit, minima, uses = _reweighted(misfit, minima, uses, needed, correlated)
+        changed = misfit.errors.floor or not np.array_equal(misfit.used, first.used)
+        if changed and residual_warnings(misfit, minima[0]):
+            # The first search had weights that were far off, and may have missed the valley.
+            minima = minima_of(misfit, minima[0].x)
+            misfit, minima, uses = _reweighted(misfit, minima, uses, needed, correlated)
+        best, ordinary = minima[0], ordinary_fits(misfit, minima[0])
+        minima = with_ordinary(misfit, minima, ordinary)
+        if minima[0].cost < best.cost - misfit.variance(best.cost):
+            misfit, minima, uses = _reweighted(misfit, minima, uses, needed, correlated)
+            ordinary = {j: descend(misfit, point.x, j) for j, point in ordinary.items()}
+        fit = assess(misfit, minima, ordinary)
+    fit.warnings.extend(account(data, uses, WARNINGS))
+    fit.notes[:] = [*account(data, uses, NOTES), *fit.notes, *_caveats(misfit)]
     return fit
 
 
-def _need_enough(unknowns: int, used: Array, offered: Array, correlated: bool) -> None:
-    needed = unknowns + 1 + correlated  # the size of the noise, and its memory
+def _moved(misfit: Misfit, guess: Array | None) -> Array:
+    """`informative`, at values where no constant happens to be 0 and so to hide another."""
+    model = misfit.model
+    x = model.start() if guess is None else guess.copy()
+    for j, parameter in model.having("system"):
+        x[j] = parameter.coordinate(parameter.value or max(parameter.sampled, key=abs) / 10)
+    try:
+        return informative(model, misfit.data, x, misfit.solve(x))
+    except AccuracyError:  # the search may yet find values that the solver accepts
+        return np.broadcast_to(misfit.data.times[:, None] > 0, misfit.used.shape)
+
+
+def _need_enough(unknowns: int, uses: Array, correlated: bool) -> None:
+    used, needed = uses == Use.USED, unknowns + 1 + correlated
     if used.sum() < needed:
-        zeros = ' Zeros count only with noise="absolute".' if used.sum() < offered.sum() else ""
+        hint = ' Zeros count only with noise="absolute".' * bool(np.any(uses == Use.WRONG_SIGN))
+        hint += " No unknown acts on some of the others." * bool(np.any(uses == Use.UNMOVED))
         raise ValueError(
             f"data has {used.sum()} usable values after t = 0, but fitting {unknowns} "
-            f"unknowns needs at least {needed}.{zeros}"
+            f"unknowns needs at least {needed}.{hint}"
         )
     if correlated and used.sum(axis=0).max() < 2:
         raise ValueError("correlated needs a sensor with two values or more, but each has one")
 
 
-def _descended(misfit: Misfit, minima: list[Point]) -> list[Point]:
+def _reweighted(
+    misfit: Misfit, minima: list[Point], uses: Array, needed: int, correlated: bool
+) -> tuple[Misfit, list[Point], Array]:
+    """Learn from the residuals which values to use and how to weigh them, and refit, in turn."""
+    for turn in range(ROUNDS):
+        errors = estimate_noise(misfit, minima[0], correlated)
+        settled, misfit = errors.weighs_as(misfit.errors), misfit.but(errors=errors)
+        if not settled:
+            minima = _followed(misfit, minima)
+        if turn == ROUNDS - 1:
+            break
+        uses = rescreened(misfit, minima[0], uses, needed)
+        if not np.array_equal(uses == Use.USED, misfit.used):
+            misfit = misfit.but(used=uses == Use.USED, errors=replace(errors, memory=None))
+            minima = _followed(misfit, minima)
+        elif settled:
+            break
+    return misfit, minima, uses
+
+
+def _followed(misfit: Misfit, minima: list[Point]) -> list[Point]:
     """The minima of a slightly different misfit, followed to this one's."""
     return sorted((descend(misfit, old.x) for old in minima), key=lambda point: point.cost)
 
 
-def _reconsidered(
-    misfit: Misfit, minima: list[Point], offered: Array
-) -> tuple[Misfit, list[Point]]:
-    """Settle two things that could not be known before there was an answer."""
-    model, data, used, x = misfit.model, misfit.data, misfit.used, minima[0].x
-    if used.sum() < offered.sum():  # a rare sign is right after all if the curve shares it
-        fitted = model.table(x, misfit.solve(x))[0].reshape(used.shape)
-        used = used | offered & (np.sign(fitted) * np.sign(data.table) > 0)
-    # A reduced basis is only vouched for near the values that it was made for.
-    forward = model.forward.rebuilt_for(model.constants(x))
-    if forward is model.forward and used.sum() == misfit.used.sum():
+def _rebuilt(misfit: Misfit, minima: list[Point]) -> tuple[Misfit, list[Point]]:
+    """A reduced basis is only vouched for near the values that it was made for."""
+    forward = misfit.model.forward.rebuilt_for(misfit.model.constants(minima[0].x))
+    if forward is misfit.model.forward:
         return misfit, minima
-    misfit = Misfit(model.using(forward), data, misfit.noise, used, misfit.work)
-    return misfit, _descended(misfit, minima)
+    misfit = misfit.but(model=misfit.model.using(forward))
+    return misfit, _followed(misfit, minima)
 
 
-def _with_memory(misfit: Misfit, x: Array) -> Misfit:
-    """The misfit for errors as correlated as the residuals at `x`."""
-    residual, jacobian = misfit.weighted(*misfit.curves(x))
-    times = misfit.data.times[misfit.rows]
-    movable = ~np.any(x == misfit.model.bounds, axis=0)  # an unknown on a bound absorbs nothing
-    memory = estimate_memory(times, misfit.sensors, residual, jacobian[:, movable], misfit.known)
-    return Misfit(misfit.model, misfit.data, misfit.noise, misfit.used, misfit.work, memory)
-
-
-def _remark(fit: Fit, misfit: Misfit, offered: Array) -> None:
-    """Account for every value that was not used, and for what the result cannot vouch for."""
-    data, system = misfit.data, misfit.model.forward.system
-    rows, sensors = np.nonzero(offered & ~misfit.used)
-    if rows.size:
-        fit.warnings.append(
-            f"{rows.size:,} value(s) were left out, the first in {data.sensors[sensors[0]]} at "
-            f"t = {data.times[rows[0]]:g}: relative noise cannot make a value zero or of the "
-            'wrong sign. If such values are real, use noise="absolute" or give sigma.'
-        )
-    missing = int(np.isnan(data.table).sum())
-    useful = informative(misfit.model, data).sum()
-    initial = data.table.size - missing - useful
-    if tiny := useful - offered.sum():
-        fit.notes.insert(0, f"{counted(tiny, 'value')} below a millionth of the peak: left out.")
-    if initial:
-        fit.notes.insert(0, f"{counted(initial, 'value')} at t = 0, where no unknown acts: unused.")
-    if missing:
-        fit.notes.insert(0, f"{counted(missing, 'missing value')} skipped.")
-    if misfit.model.forward.scheme == "l1":
-        fit.notes.append(
+def _caveats(misfit: Misfit) -> list[str]:
+    """What the result cannot vouch for."""
+    forward, notes = misfit.model.forward, []
+    if forward.scheme == "l1":
+        notes.append(
             'scheme="l1" steps on the data\'s own times, and the intervals do not allow for the '
             'error of these steps. For measured data, use "laplace".'
         )
-    conditions = system.conditions(data.at) if unobserved(misfit) else []
+    conditions = forward.system.conditions(misfit.data.at) if unobserved(misfit) else []
     if failures := [condition.failure for condition in conditions if not condition.holds]:
-        fit.notes.append(
+        notes.append(
             "The order of a component that is not measured may not be unique, as the paper's "
             f"uniqueness lemma does not cover this system: {'; '.join(failures)}."
         )
+    return notes

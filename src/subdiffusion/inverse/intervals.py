@@ -29,6 +29,9 @@ MAX_STRIDES = 25
 #: In large changes: minima nearer than the first are one, and within the second, mirror images.
 DISTINCT, MIRRORED = 0.02, 2e-3
 
+#: The fits at the ends of intervals, each with the position of the unknown whose end it is.
+Edges = list[tuple[int, Point]]
+
 
 def covariance_root(jacobian: Array, deviation: float, units: Array) -> Array:
     """R with RᵀR = σ² (JᵀJ)⁻¹, which stays finite when J is singular."""
@@ -45,7 +48,8 @@ def covariance(jacobian: Array, deviation: float, units: Array) -> Array:
 def quantile(misfit: Misfit) -> float:
     """How many standard errors a linearised interval reaches to each side."""
     tail = (1 + CONFIDENCE) / 2
-    return float(ndtri(tail) if misfit.known else stdtrit(misfit.freedom, tail))
+    reach = ndtri(tail) if misfit.known else stdtrit(misfit.freedom, tail)
+    return float(reach * misfit.errors.widening)
 
 
 def _fenced_in(misfit: Misfit, end: Point, k: int, level: float, tol: float) -> bool:
@@ -68,11 +72,11 @@ def _ruler(parameter: Parameter, x: float) -> Parameter:
     return replace(parameter, knee=knee.get(parameter.role, 0.0))
 
 
-def _walk(misfit: Misfit, minimum: Point, k: int, move: Array, level: float) -> float:
+def _walk(misfit: Misfit, minimum: Point, k: int, move: Array, level: float, edges: Edges) -> float:
     """Follow the valley along unknown k, refitting the others, until it rises to `level`.
 
     `move` is the way there if the model were linear. The result is the bound wherever the rest
-    of the way cannot be excluded.
+    of the way cannot be excluded. Any other end is added to `edges`.
     """
     model, x = misfit.model, minimum.x
     ruler, side = _ruler(model.parameters[k], x[k]), np.sign(move[k])
@@ -111,6 +115,7 @@ def _walk(misfit: Misfit, minimum: Point, k: int, move: Array, level: float) -> 
         if misfit.work.left <= 0 and not found.converged:
             continue
         if abs(height - 1) < (NEARLY_LINEAR if distance == expected else CLOSE):
+            edges.append((k, found))
             return at(distance / height)
         if height > 1:
             outer, high = distance, height
@@ -127,10 +132,13 @@ def _walk(misfit: Misfit, minimum: Point, k: int, move: Array, level: float) -> 
             distance = (inner + outer) / 2
         else:
             distance = inner + (outer - inner) * np.clip((1 - low) / (high - low), 0.1, 0.9)
-    return at(outer) if high < np.inf else bound
+    if high == np.inf:
+        return bound
+    edges.append((k, found))
+    return at(outer)
 
 
-def profile(misfit: Misfit, minimum: Point, level: float, ends: Array) -> Array:
+def profile(misfit: Misfit, minimum: Point, level: float, ends: Array, edges: Edges) -> Array:
     """`ends`, as (unknowns, 2), widened to span the valley around `minimum` below `level`."""
     model, x, ends = misfit.model, minimum.x, ends.copy()
     units = model.units(x)
@@ -144,7 +152,7 @@ def profile(misfit: Misfit, minimum: Point, level: float, ends: Array) -> Array:
                 own = (
                     x[k] + sign * move[k]
                     if linear
-                    else _walk(misfit, minimum, k, sign * move, level)
+                    else _walk(misfit, minimum, k, sign * move, level, edges)
                 )
                 ends[k, end] = np.clip(outermost(ends[k, end], own), *model.bounds[:, k])
     return ends
@@ -167,10 +175,10 @@ def _mirrored(minimum: Point, best: Point, ends: Array, variance: float) -> Arra
 
 def profiles(
     misfit: Misfit, minima: list[Point], level: float, variance: float
-) -> tuple[Array, list[Point]]:
-    """Ends that span the valleys of all `minima`, and those that rival the first."""
-    best, rivals = minima[0], list[Point]()
-    ends = own = profile(misfit, best, level, np.column_stack([best.x, best.x]))
+) -> tuple[Array, list[Point], Edges]:
+    """Ends that span the valleys of all `minima`, the minima that rival the first, and `Edges`."""
+    best, rivals, edges = minima[0], list[Point](), Edges()
+    ends = own = profile(misfit, best, level, np.column_stack([best.x, best.x]), edges)
     for other in minima[1:]:
         if _separate(misfit, other, [best, *rivals], variance):
             rivals.append(other)
@@ -178,7 +186,7 @@ def profiles(
             continue
         image = _mirrored(other, best, own, variance)  # K alike components have K! such images
         if image is None:
-            ends = profile(misfit, other, level, ends)
+            ends = profile(misfit, other, level, ends, edges)
         else:
             ends = np.column_stack([np.minimum(ends, image)[:, 0], np.maximum(ends, image)[:, 1]])
-    return ends, rivals
+    return ends, rivals, edges

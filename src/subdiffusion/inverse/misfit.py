@@ -1,14 +1,15 @@
 """Residuals, weighted to suit the noise."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from ..checks import AccuracyError, Array
-from ..problem.named import names_in
 from ..problem.observations import Observations
-from .memory import Memory
 from .model import Model
+from .noise import Noise
 from .work import Work
 
 NOISES = ("relative", "absolute", "bounded")
@@ -23,6 +24,12 @@ TINY_GAP = 1e-5
 THINNED, LONG = 400, 2000
 #: How many numbers of recent solves are kept, as a search often returns to a point.
 REMEMBERED = 200_000
+#: Fewer distinct readings than this do not show how they were rounded.
+FEW_READINGS = 3
+#: The solver's rounding is about 1e-13 of what it starts from. A gain that lifts that size this
+#: many times above the data would show the rounding in their fourth digit.
+MAX_LIFT = 1e9
+NOTHING_LEARNT = Noise()
 
 
 def deviance(curve: Array, measured: Array, floor: Array) -> tuple[Array, Array]:
@@ -37,8 +44,9 @@ def deviance(curve: Array, measured: Array, floor: Array) -> tuple[Array, Array]
     if far.any():
         turn = np.arctan2(-floor * gap, floor**2 + measured * curve)
         growth = -gap * (measured + curve) / variance
-        shrunk = np.log((measured**2 + floor**2) / variance)  # where 1 + growth loses its digits
-        logarithm = np.where(growth < -0.5, shrunk, np.log1p(np.maximum(growth, -0.5)))
+        logarithm = np.log1p(np.maximum(growth, -0.5))
+        if (shrunk := growth < -0.5).any():  # there 1 + growth loses its digits
+            logarithm[shrunk] = np.log((measured**2 + floor**2) / variance)[shrunk]
         square = 2 * measured / floor * turn - logarithm
         np.divide(np.abs(gap), np.sqrt(np.abs(square)), out=size, where=far)
     return gap / size, size / variance
@@ -49,26 +57,29 @@ def logarithmic(curve: Array, measured: Array, floor: Array) -> tuple[Array, Arr
     return np.arcsinh(curve / floor) - np.arcsinh(measured / floor), 1 / np.hypot(curve, floor)
 
 
-def informative(model: Model, data: Observations) -> Array:
-    """The values that are present and depend on an unknown. At t = 0 the orders do nothing."""
-    useful = np.tile((data.times > 0)[:, None], len(model.columns))
-    at_start = names_in(model.forward.system.initial) | {"delay"}
-    useful |= any(parameter.name in at_start for parameter in model.parameters)
-    useful[:, [parameter.index for parameter in model.parameters if parameter.linear]] = True
-    return useful & ~np.isnan(data.table)
+def informative(model: Model, data: Observations, x: Array, layers: Array) -> Array:
+    """The values that are present, and that some unknown moves. `layers` is the solve at `x`.
+
+    At t = 0 the slopes are exact. Later a slope may merely be too small to show, so there it
+    counts if the sensor has one at any time. A delay can bring any time into play.
+    """
+    slopes = model.table(x, layers)[1].reshape(*data.table.shape, -1)
+    moved = np.any(slopes != 0, axis=2)
+    later = data.times > (-np.inf if any(p.name == "delay" for p in model.parameters) else 0)
+    return np.where(later[:, None], moved.any(axis=0), moved) & ~np.isnan(data.table)
 
 
-def plausible(data: Observations) -> Array:
-    """The values that relative noise allows: not zero, and not of a sensor's rare sign."""
-    signs = np.sign(np.nan_to_num(data.table))
-    lean = signs.sum(axis=0) / np.maximum(np.abs(signs).sum(axis=0), 1)
-    return (signs != 0) & (signs * lean > -0.5)
-
-
-def faint(data: Observations) -> Array:
-    """The values below the floor, which would pass for free of noise."""
-    sizes = np.nan_to_num(np.abs(data.table))
-    return plausible(data) & (sizes < FLOOR * sizes.max(axis=0))
+def last_digit(values: Array) -> float:
+    """The step to which `values` were rounded, or 0 if none shows."""
+    readings = np.unique(values)
+    if len(readings) < FEW_READINGS:
+        return 0.0
+    nearest = np.diff(readings).min()
+    # A converter's step shows as the smallest gap. A decimal one may be finer than any gap.
+    steps = np.append(nearest, 10.0 ** (np.floor(np.log10(nearest) + 1e-6) - np.arange(3)))
+    counts = readings[:, None] / steps
+    whole = (np.abs(counts - np.rint(counts)) < 1e-6).all(axis=0)
+    return float(steps[whole & (steps > FLOOR * np.abs(readings).max())].max(initial=0))
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,10 +114,10 @@ class Misfit:
         noise: str,
         used: Array,
         work: Work,
-        memory: Memory | None = None,
+        errors: Noise = NOTHING_LEARNT,
     ) -> None:
         self.model, self.data, self.noise, self.used = model, data, noise, used
-        self.work, self.memory = work, memory
+        self.work, self.errors = work, errors
         self.sensors, self.rows = np.nonzero(used.T)
         self.index = self.rows * used.shape[1] + self.sensors
         self.measured = data.table.take(self.index)
@@ -119,30 +130,50 @@ class Misfit:
         sizes = np.abs(self.measured)
         #: What a residual of 1 means in the data's units; for relative noise, each sensor's peak.
         self.unit = np.full(len(sizes), sizes.max(initial=0) or 1.0)
-        self.floor = np.full(len(sizes), FLOOR)
+        self.lowest_floor = np.full(len(sizes), FLOOR)
         if data.sigma is not None:
             self.unit = data.sigma.take(self.index)
         for part in self.parts if self.relative else ():
-            self.unit[part] = peak = sizes[part].max()
+            self.unit[part] = peak = sizes[part].max() or 1.0
             if self.measured[part].min() < 0 < self.measured[part].max():
                 # A value near a zero crossing must not decide the fit alone.
-                self.floor[part] = max(FLOOR, np.quantile(sizes[part], CROSSING) / peak)
+                self.lowest_floor[part] = max(FLOOR, np.quantile(sizes[part], CROSSING) / peak)
+        self.floor = np.maximum(self.lowest_floor, errors.floor)
         self.scaled = self.measured / self.unit
         #: A residual as large as the data, and one that is the solver's own error.
         self.signal = 1.0 if self.relative else float(np.abs(self.scaled).max()) or 1.0
         self.rounding = model.forward.accuracy * self.signal
-        self._recent: dict[bytes, Array] = {}
+        self._recent: dict[bytes, tuple[Array, Array]] = {}
 
-    def solve(self, x: Array, derivative: bool = True) -> Array:
-        """`Model.solve`, counted as work. Gains and baselines cost nothing to change."""
+    def but(self, **changes: Any) -> "Misfit":
+        """A copy with other arguments. If the model stays, so do its recent solves."""
+        names = "model", "data", "noise", "used", "work", "errors"
+        other = Misfit(**{name: getattr(self, name) for name in names} | changes)
+        if other.model is self.model:
+            other._recent = self._recent
+        return other
+
+    @cached_property
+    def digit_variance(self) -> Array:
+        """The variance, over `unit` squared, that rounding to the last digit gives each value."""
+        steps = np.zeros(len(self.index))
+        for part in () if self.known else self.parts:
+            steps[part] = last_digit(self.measured[part])
+        return (steps / self.unit) ** 2 / 12
+
+    def _solved(self, x: Array, derivative: bool) -> tuple[Array, Array]:
         key = x[~self.model.linear].tobytes() + bytes([derivative])
         if key not in self._recent:
             self.work.spend()
-            layers = self.model.solve(x, derivative)
-            if len(self._recent) * layers.size > REMEMBERED:
+            solved = self.model.solve(x, derivative)
+            if len(self._recent) * solved[0].size > REMEMBERED:
                 del self._recent[next(iter(self._recent))]
-            self._recent[key] = layers
+            self._recent[key] = solved
         return self._recent[key]
+
+    def solve(self, x: Array, derivative: bool = True) -> Array:
+        """The curves of `Model.solve`, counted as work. Gains and baselines cost nothing."""
+        return self._solved(x, derivative)[0]
 
     def curves(self, x: Array, layers: Array | None = None) -> tuple[Array, Array]:
         """The model at the used values, and its Jacobian, both over `unit`."""
@@ -156,12 +187,12 @@ class Misfit:
         if not self.relative:
             return value - self.scaled, jacobian
         # A memory discounts an offset, and far from the data the deviance is all offset.
-        measure = logarithmic if self.memory else deviance
+        measure = logarithmic if self.errors.memory else deviance
         residual, slope = measure(value, self.scaled, self.floor)
         return residual, slope[:, None] * jacobian
 
     def whiten(self, array: Array) -> Array:
-        return self.memory.whiten(array) if self.memory else array
+        return self.errors.memory.whiten(array) if self.errors.memory else array
 
     def point(self, x: Array, layers: Array | None = None) -> Point:
         """The misfit at exactly `x`. `layers` stands in for the solve there."""
@@ -176,7 +207,8 @@ class Misfit:
         (variable projection). Unknown number `hold` stays as it is.
 
         Raises:
-            AccuracyError: If the solver refuses `x`, or the misfit overflows there.
+            AccuracyError: If the solver refuses `x`, or if the misfit there overflows or
+                is made of rounding error.
         """
         layers = self.solve(x, derivative)
         linear = self.model.linear & (np.arange(len(x)) != hold)
@@ -185,14 +217,27 @@ class Misfit:
         else:
             best = self.point(self._linear_fit(x, linear, layers), layers)
             if self.relative:  # that fit weighs by the data, so it only starts off the deviance's
-                best = min(best, self.point(x, layers), key=lambda point: point.cost)
+                if self.lift(x, derivative) <= MAX_LIFT:
+                    best = min(best, self.point(x, layers), key=lambda point: point.cost)
                 best = self._linear_step(best, linear, layers)
         if best.cost == np.inf:
             raise AccuracyError(
                 "the model is so far from the data that the misfit overflows. Check the units "
                 "of the data, of sigma and of the initial values"
             )
+        if self.model.having("gain") and self.lift(best.x, derivative) > MAX_LIFT:
+            raise AccuracyError(
+                "at the data's times the model's curve is only rounding error, which no gain can "
+                "fit. Count the times from the start of the experiment, and check the units"
+            )
         return best
+
+    def lift(self, x: Array, derivative: bool = True) -> float:
+        """How many times larger than the data the gains make what the solver starts from."""
+        sizes = self._solved(x, derivative)[1]
+        return max(
+            (abs(x[j]) * sizes[p.index] / p.unit for j, p in self.model.having("gain")), default=0.0
+        )
 
     def _linear_fit(self, x: Array, linear: Array, layers: Array) -> Array:
         x = np.where(linear, 0.0, x)
@@ -219,7 +264,7 @@ class Misfit:
 
     def variance(self, cost: float) -> float:
         """The variance of one residual, given the least sum of squares."""
-        return 1.0 if self.known else max(cost / self.freedom, self.rounding**2)
+        return 1.0 if self.known else max(cost / self.freedom, self.rounding**2, self.errors.least)
 
     def is_exact(self, cost: float) -> bool:
         """Whether the residuals are within ten times the solver's own error."""
@@ -236,4 +281,5 @@ class Misfit:
         sigma = None if data.sigma is None else data.sigma[rows]
         fewer = Observations(data.times[rows], data.values[rows], data.at, data.components, sigma)
         model = self.model.using(forward.thinned(rows))
-        return Misfit(model, fewer, self.noise, self.used[rows], self.work)
+        errors = replace(self.errors, memory=None)
+        return self.but(model=model, data=fewer, used=self.used[rows], errors=errors)

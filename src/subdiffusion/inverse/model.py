@@ -15,6 +15,11 @@ from ..forward.solver import Forward
 from ..problem.observations import Observations
 from .parameters import HIGHEST, LOWEST, Parameter, Role, fixed_orders, freed, order
 
+#: The work of a fit grows faster than the square of its constants, and this many take minutes.
+MAX_CONSTANTS = 40
+#: Entries of the Jacobian, of which a fit holds several copies.
+MAX_SLOPES = 50_000_000
+
 
 @dataclass(frozen=True, eq=False)
 class Model:
@@ -53,11 +58,35 @@ class Model:
                 "with a free order, free a constant such as the gain in both fits"
             )
         guesses = {p.name: p.value for p in parameters if p.role == "system"}
+        if len(guesses) > MAX_CONSTANTS:
+            raise ValueError(
+                f"the fit has {len(guesses):,} unknown constants; the limit is {MAX_CONSTANTS}. "
+                "Write the values of those that you know in their places"
+            )
+        if len(parameters) * data.table.size > MAX_SLOPES:
+            raise ValueError(
+                f"{data.table.size:,} values × {len(parameters):,} unknowns is above the limit of "
+                f"{MAX_SLOPES:,}. Average neighbouring rows, or free fewer unknowns"
+            )
         return cls(forward.ready_for(guesses), columns, tuple(parameters), held)
 
     def having(self, role: Role) -> list[tuple[int, Parameter]]:
         """The parameters with this role, each with its position in `x`."""
-        return [(j, p) for j, p in enumerate(self.parameters) if p.role == role]
+        return self._roles.get(role, [])
+
+    @cached_property
+    def _roles(self) -> dict[Role, list[tuple[int, Parameter]]]:
+        roles: dict[Role, list[tuple[int, Parameter]]] = {}
+        for j, parameter in enumerate(self.parameters):
+            roles.setdefault(parameter.role, []).append((j, parameter))
+        return roles
+
+    def holding(self, j: int, value: float) -> "Model":
+        """The model in which the order at position j is fixed."""
+        others = self.parameters[:j] + self.parameters[j + 1 :]
+        return replace(
+            self, parameters=others, fixed=self.fixed | {self.parameters[j].index: value}
+        )
 
     @cached_property
     def linear(self) -> Array:
@@ -73,6 +102,10 @@ class Model:
         """Which of `bounds` only keep the search finite."""
         return np.transpose([parameter.fences for parameter in self.parameters])
 
+    def movable(self, x: Array) -> Array:
+        """Which unknowns can answer a small change in the data. One on a bound stays there."""
+        return (self.bounds[0] < x) & (x < self.bounds[1])
+
     def start(self, orders: Array | None = None) -> Array:
         """The vector for the guesses, with `orders` if they are given."""
         x = np.array([p.coordinate(p.value) for p in self.parameters])
@@ -82,6 +115,8 @@ class Model:
 
     def orders(self, x: Array) -> Array:
         """All K orders, the fixed ones too."""
+        if not self.fixed:
+            return x[: self.forward.system.components].copy()
         found = {**self.fixed, **{p.index: x[j] for j, p in self.having("order")}}
         return np.array([found[k] for k in range(len(found))])
 
@@ -91,33 +126,37 @@ class Model:
 
     def units(self, x: Array) -> Array:
         """A large change of each unknown, which makes the search blind to the data's units."""
-        sizes = [abs(own) if p.role == "gain" else p.unit for p, own in zip(self.parameters, x)]
-        return np.array([size or 1.0 for size in sizes])
+        sizes = np.array([parameter.unit for parameter in self.parameters])
+        for j, _ in self.having("gain"):
+            sizes[j] = abs(x[j]) or 1.0
+        return sizes
 
     def using(self, forward: Forward) -> "Model":
         return replace(self, forward=forward)
 
-    def solve(self, x: Array, derivative: bool = True) -> Array:
-        """The curves before gain and baseline, as (1, times, sensors).
+    def solve(self, x: Array, derivative: bool = True) -> tuple[Array, Array]:
+        """The curves before gain and baseline, as (1, times, sensors), and `Forward._sizes`.
 
         With `derivative`, the first axis goes on with the slope in each unknown but the linear.
         """
         values = self.constants(x)
         try:
-            layers = self.forward.with_values(values, derivative).layers(self.orders(x), derivative)
+            solver = self.forward.with_values(values, derivative)
+            layers = solver.layers(self.orders(x), derivative)
         except ValueError as error:  # a trial value may make a coefficient impossible
             if not values:
                 raise
             where = ", ".join(f"{name} = {value:.3g}" for name, value in values.items())
             raise AccuracyError(f"at {where}: {error}") from error
         layers = layers[..., self.columns].swapaxes(0, 1)
-        if not derivative:
-            return layers
+        sizes = solver._sizes()[self.columns] if self.having("gain") else np.empty(0)
+        if not (derivative and (values or self.fixed)):
+            return layers, sizes
         first = 1 + self.forward.system.components
         for layer, (j, parameter) in enumerate(self.having("system"), first):
             layers[layer] *= parameter.slope(x[j])
         sought = [1 + parameter.index for _, parameter in self.having("order")]
-        return layers[[0, *sought, *range(first, len(layers))]]
+        return layers[[0, *sought, *range(first, len(layers))]], sizes
 
     def read(self, x: Array, layers: Array, sensors: Array) -> tuple[Array, Array]:
         """The readings gain × u + baseline, and their Jacobian with a row for each.

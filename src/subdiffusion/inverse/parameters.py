@@ -41,7 +41,7 @@ class Parameter:
         low: The least value that the search tries.
         high: The greatest.
         index: The component of an order, or the sensor of a gain or baseline.
-        unit: A large change of its search coordinate.
+        unit: A large change of its search coordinate. For a gain, the peak of its sensor's data.
         knee: If given, the search coordinate is asinh(value / knee), which is the logarithm
             for values well above the knee. Otherwise it is the value.
         fences: For `low` and `high`, whether it only keeps the search finite. Any other bound
@@ -100,6 +100,10 @@ def fixed_orders(fixed: Any, count: int) -> dict[int, float]:
             k = names.index(checks.choice("a fixed order's name", name, names))
         elif (k := checks.integer("each key of fixed", key, 0)) >= count:
             raise ValueError(f"fixed counts components from 0 and there are {count}, got {key}")
+        if k in orders:
+            raise ValueError(
+                f"fixed gives the order of {names[k]} twice, got {checks.brief(fixed)}"
+            )
         orders[k] = float(checks.order_vector(f"the fixed order of {names[k]}", order, 1)[0])
     return orders
 
@@ -154,7 +158,9 @@ def freed(free: Any, system: System, data: Observations) -> list[Parameter]:
     offers["delay"] = [_delay(data.times)]
     peaks = np.nan_to_num(np.abs(data.table)).max(axis=0).tolist()
     sensors = list(enumerate(data.sensors))
-    offers["gain"] = [Parameter(f"gain:{name}", "gain", 1.0, index=j) for j, name in sensors]
+    offers["gain"] = [
+        Parameter(f"gain:{name}", "gain", 1.0, index=j, unit=peaks[j] or 1.0) for j, name in sensors
+    ]
     offers["baseline"] = [
         Parameter(f"baseline:{name}", "baseline", 0.0, index=j, unit=peaks[j] or 1.0)
         for j, name in sensors

@@ -62,14 +62,16 @@ def predict_errors(
     seen = checks.component_list(range(count) if components is None else components, count)
     data = Observations(times, forward(orders)[..., seen], at, seen)
     model = Model.of(*forward_for(system, data, scheme, forward), data, fixed, free)
-    used = informative(model, data) & ((data.table != 0) | (noise == "absolute"))
+    x = model.start(orders)
+    used = informative(model, data, x, model.solve(x)[0])
+    used &= (data.table != 0) | (noise == "absolute")
     errors = np.zeros(count)
     sought = {j: parameter.index for j, parameter in model.having("order")}
     if used.sum() < len(model.parameters):
         errors[list(sought.values())] = np.inf
         return errors
 
-    misfit, x = Misfit(model, data, noise, used, Work(1)), model.start(orders)
+    misfit = Misfit(model, data, noise, used, Work(1))
     jacobian, units = misfit.point(x).jacobian, model.units(x)
     unit_errors = np.sqrt(covariance(jacobian, TINY_NOISE, units).diagonal())
     found = unit_errors / TINY_NOISE * (level if misfit.relative else level / misfit.unit[0])

@@ -59,15 +59,18 @@ class Fit:
         data: The `Observations`.
         notes: Remarks that cast no doubt on the result.
         iterations: How often the model was evaluated, intervals included.
-        verdicts: For each order, whether ordinary diffusion is "excluded": its interval ends
-            below 1, by more than the mesh could move it. If the residuals fail their tests or the
-            search is unfinished, that becomes "in doubt".
+        verdicts: For each order, whether ordinary diffusion is "excluded": the best fit at
+            order 1 is clearly worse, and the interval ends below 1 by more than the mesh could
+            move it. If the residuals fail their tests or the search is unfinished, that becomes
+            "in doubt". A fixed order is "not tested".
         aic: Akaike's information criterion. Of two models of the same values, the one with the
             lower AIC is better; a difference below 2 means little, and above 10 a great deal.
         band: The lower and the upper edge of the 95 % band of `fitted`, on a first axis.
         noise_correlation: With ``correlated=True``, that of neighbouring errors. Else None.
         mesh_errors: By name, about how far the mesh has moved each unknown. Empty if the mesh
             could not be checked.
+        noise_floor: If relative noise was found to have a floor: by sensor, the error that even
+            a value of zero has, in the data's units and in the sense of `noise_level`.
     """
 
     orders: Array
@@ -90,6 +93,7 @@ class Fit:
     band: Array | None = None
     noise_correlation: float | None = None
     mesh_errors: dict[str, float] = field(default_factory=dict)
+    noise_floor: dict[str, float] = field(default_factory=dict)
 
     @property
     def subdiffusive(self) -> Array:
@@ -117,6 +121,7 @@ class Fit:
             "subdiffusive": self.subdiffusive.tolist(),
             "aic": self.aic if math.isfinite(self.aic) else None,
             "noise_correlation": self.noise_correlation,
+            "noise_floor": self.noise_floor,
         }
 
     def _report(self) -> tuple[Table, list[str]]:
@@ -141,6 +146,9 @@ class Fit:
             if abs(self.correlation[i, j]) >= LINKED
         ]
         lines = [f"Noise: {noise[self.noise]}."]
+        if self.noise_floor:
+            floors = ", ".join(f"{size:.2g} in {name}" for name, size in self.noise_floor.items())
+            lines[0] += f" It has a floor of {floors}."
         if self.noise_correlation is not None:
             lines[0] += f" Neighbouring errors correlate at {self.noise_correlation:.2f}."
         count = np.isfinite(self.residuals).sum()

@@ -11,16 +11,16 @@ from .descent import descend
 from .diagnostics import looks_like_noise, residual_warnings
 from .intervals import covariance
 from .misfit import Misfit, Point
+from .model import Model
 from .parameters import SAMPLED_ORDERS
 
 #: Samples for each order, and for each other searched unknown, whose range is far wider.
 ORDER_SAMPLES, OTHER_SAMPLES = 6, 16
 #: Fruitless descents in a row, for each searched unknown, after which the search gives up.
+#: One is enough if the best fit is good, and every component is observed.
 PATIENCE = 3
 #: A descent is fruitful if it lowers the least cost to this share.
 FRUITFUL = 0.9
-#: The search may use this share of the work. The rest is kept for the intervals.
-SEARCH_SHARE = 0.5
 #: The tolerances for finding a valley, and for its lowest point.
 ROUGH, FINE = 1e-5, 1e-10
 #: A minimum within this many variances of the best (five standard errors) may rival it.
@@ -28,6 +28,10 @@ RIVAL = 25
 #: In large changes: a standard error above the first leaves room for other minima nearby, and
 #: below the second the data are so sharp that no mirror image could fit them as well.
 VAGUE, SHARP = 0.08, 1e-4
+#: A curve starts steeply, so the narrowest minima of a delay lie just before a reading. They are
+#: sought from the first share of the gap before it, and no nearer than the second, lest the
+#: descent lose sight of the reading.
+NEAR_READING, AT_READING = 0.1, 1e-3
 
 
 def spread(count: int, dimension: int) -> Array:
@@ -47,12 +51,12 @@ def unobserved(misfit: Misfit) -> list[int]:
 
 def _has_work(misfit: Misfit) -> bool:
     work = misfit.work
-    if work.done >= SEARCH_SHARE * work.limit:
+    if work.done >= work.search_share * work.limit:
         work.search_cut = True
-    return work.done < SEARCH_SHARE * work.limit
+    return work.done < work.search_share * work.limit
 
 
-def _candidates(misfit: Misfit) -> list[Array]:
+def candidates(misfit: Misfit) -> list[Array]:
     """Starts across the whole box, the best first."""
     model = misfit.model
     guess, searched = model.start(), ~model.linear
@@ -76,7 +80,7 @@ def _candidates(misfit: Misfit) -> list[Array]:
     return [point.x for point in sorted(ranked, key=lambda point: point.cost)]
 
 
-def _visit(misfit: Misfit, starts: Iterable[Array], found: list[Point], tol: float) -> None:
+def visit(misfit: Misfit, starts: Iterable[Array], found: list[Point], tol: float) -> None:
     """Add the minima reached from `starts` to `found`, which stays sorted by cost."""
     refusal = None
     for start in starts:
@@ -103,6 +107,58 @@ def _swaps(x: Array, hidden: list[int]) -> list[Array]:
     return starts
 
 
+def _exchanged_constants(model: Model, x: Array) -> list[Array]:
+    """`x` with the values of two constants exchanged, wherever each is likely for the other.
+
+    Two rates in a chain give the same curve in either order.
+    """
+    starts = []
+    for (i, one), (j, other) in combinations(model.having("system"), 2):
+        first, second = other.at(x[j]), one.at(x[i])
+        alike = "delay" not in (one.name, other.name)
+        if (
+            alike
+            and one.sampled[0] < first < one.sampled[1]
+            and other.sampled[0] < second < other.sampled[1]
+        ):
+            starts.append(x.copy())
+            starts[-1][[i, j]] = one.coordinate(first), other.coordinate(second)
+    return starts
+
+
+def _across_readings(misfit: Misfit, found: list[Point], j: int) -> None:
+    """Confine the delay, unknown j, to each neighbouring gap between readings, while that helps.
+
+    The misfit has a kink wherever the delay passes a reading, so each gap can hold a minimum.
+    """
+    model, times = misfit.model, np.unique(misfit.data.times[misfit.rows])
+    inner = np.array([model.parameters[j].coordinate(time) for time in times])
+    edges, tried = np.append(model.bounds[0, j], inner), set[int]()
+    while _has_work(misfit):
+        own = int(np.searchsorted(inner, found[0].x[j]))
+        gaps = {own - 1, own + 1}.intersection(range(len(inner))) - tried
+        if not gaps:
+            return
+        tried.update([own, gap := min(gaps)])
+        x, bounds = found[0].x.copy(), model.bounds.copy()
+        low, reading = edges[gap : gap + 2]
+        x[j], high = reading - min(reading - low, 1) * np.array([NEAR_READING, AT_READING])
+        bounds[:, j] = low, high
+        with suppress(AccuracyError):
+            goal = found[0].cost + RIVAL * misfit.variance(found[0].cost)
+            point = descend(misfit, x, tol=ROUGH, bounds=bounds, goal=goal)
+            if point.cost < goal and low < point.x[j] < high or point.cost < found[0].cost:
+                visit(misfit, [point.x], found, ROUGH)
+
+
+def add_neighbours(misfit: Misfit, found: list[Point]) -> None:
+    """Add the minima that constants of the system make beside the best of those `found`."""
+    visit(misfit, _exchanged_constants(misfit.model, found[0].x), found, ROUGH)
+    for j, parameter in misfit.model.having("system"):
+        if parameter.name == "delay":
+            _across_readings(misfit, found, j)
+
+
 def _far_ends(x: Array, hidden: list[int]) -> list[Array]:
     """`x` with each hidden order near either end of its range, where a mirror image would lie."""
     pairs = [(j, end) for j, end in product(hidden, SAMPLED_ORDERS) if abs(end - x[j]) > VAGUE]
@@ -113,11 +169,11 @@ def _search(misfit: Misfit, known: list[Point]) -> list[Point]:
     """The minima found from starts across the box, with those `known`, the lowest first."""
     rough, model = misfit.thinned(), misfit.model
     found = list(known) if rough is misfit else []
-    starts, hidden = _candidates(rough), unobserved(misfit)
+    starts, hidden = candidates(rough), unobserved(misfit)
     first = 2 + len(hidden) + 2 * len(model.having("system"))
-    _visit(rough, starts[:first], found, ROUGH)
-    _visit(rough, _swaps(found[0].x, hidden), found, ROUGH)
-    _visit(rough, _far_ends(found[0].x, hidden), found, ROUGH)
+    visit(rough, starts[:first], found, ROUGH)
+    visit(rough, _swaps(found[0].x, hidden), found, ROUGH)
+    visit(rough, _far_ends(found[0].x, hidden), found, ROUGH)
     # If every component is seen and every descent agrees, a short record needs no more search.
     agreed = len(found) == 1 and not hidden and not residual_warnings(rough, found[0])
     fruitless, tested = 0, None
@@ -125,18 +181,20 @@ def _search(misfit: Misfit, known: list[Point]) -> list[Point]:
         best = found[0]
         if best is not tested and looks_like_noise(rough, tested := best):
             break
-        _visit(rough, [start], found, ROUGH)
+        visit(rough, [start], found, ROUGH)
         fruitless += 1
         if found[0].cost < FRUITFUL * best.cost:
-            _visit(rough, _swaps(found[0].x, hidden), found, ROUGH)
+            visit(rough, _swaps(found[0].x, hidden), found, ROUGH)
             fruitless = 0
-        if fruitless >= PATIENCE * np.sum(~model.linear):
+        doubtful = hidden or residual_warnings(rough, found[0])
+        if fruitless >= (PATIENCE if doubtful else 1) * np.sum(~model.linear):
             break
+    add_neighbours(rough, found)
 
     level = found[0].cost + RIVAL * rough.variance(found[0].cost)
     lowest, *rivals = (point.x for point in found if point.cost <= level)
     polished = [descend(misfit, lowest)]
-    _visit(misfit, rivals, polished, FINE)
+    visit(misfit, rivals, polished, FINE)
     return polished
 
 
@@ -152,9 +210,8 @@ def minima_of(misfit: Misfit, guess: Array | None) -> list[Point]:
         best, units = found[0], model.units(found[0].x)
         matrix = covariance(best.jacobian, np.sqrt(misfit.variance(best.cost)), units)
         error = np.max(np.sqrt(matrix.diagonal()) / units)
-        inside = not np.any(best.x == model.bounds)
-        if error < VAGUE and inside and looks_like_noise(misfit, best):
+        if error < VAGUE and model.movable(best.x).all() and looks_like_noise(misfit, best):
             if error > SHARP:
-                _visit(misfit, _far_ends(best.x, hidden), found, FINE)
+                visit(misfit, _far_ends(best.x, hidden), found, FINE)
             return found
     return _search(misfit, found)

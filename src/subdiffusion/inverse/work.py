@@ -18,6 +18,8 @@ class Work:
         self.limit, self.done = limit, 0
         #: What was cut short for want of work: the search, and the intervals of these unknowns.
         self.search_cut = False
+        #: The share of the work that searching may use. The rest is kept for the intervals.
+        self.search_share = 0.5
         self.unfinished: set[str] = set()
         self._bar = None
         if progress and sys.stderr.isatty():

@@ -8,7 +8,7 @@ from .. import checks
 from ..checks import Array
 from ..forward.solver import Forward, forward_for
 from ..inverse.descent import MAX_STEPS, descend
-from ..inverse.misfit import Misfit, informative
+from ..inverse.misfit import Misfit
 from ..inverse.model import Model
 from ..inverse.work import Work
 from ..problem.observations import Observations, add_noise
@@ -29,7 +29,7 @@ def best_case_errors(
         values = add_noise(curves, level, seed + draw)[:, components]
         data = Observations(forward.times, values, forward.at, components)
         model = Model.of(*forward_for(forward.system, data, forward.scheme, forward), data)
-        misfit = Misfit(model, data, "relative", informative(model, data), Work(MAX_STEPS + 1))
+        misfit = Misfit(model, data, "relative", values != 0, Work(MAX_STEPS + 1))
         with np.errstate(all="ignore"):
             minimum = descend(misfit, np.array(orders, float), tol=1e-8)
         x = minimum.x if minimum.converged else np.full(len(orders), np.inf)

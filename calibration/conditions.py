@@ -1,0 +1,59 @@
+"""The conditions of the calibration study: an experiment, its times, its faults and options."""
+
+from typing import NamedTuple
+
+import experiments as e
+import numpy as np
+from instruments import absolute, bounded, dose, drift, limit, outliers, relative, rounded
+
+
+class Condition(NamedTuple):
+    name: str
+    experiment: e.Experiment
+    times: np.ndarray
+    faults: list
+    options: dict = {}
+    #: When the experiment began, on the clock of `times`.
+    start: float = 0.0
+    #: Words of a warning that this condition's data do call for.
+    expected: str = ""
+
+
+def even(count, last):
+    return np.linspace(last / count, last, count)
+
+
+ABSOLUTE, DRIFTING = {"noise": "absolute"}, {"noise": "absolute", "correlated": True}
+GAIN = {"free": "gain"}
+
+#: These guided the design of the fit.
+KNOWN = [
+    Condition("Decay, 1 % relative noise", e.DECAY, even(30, 4), [relative(0.01)]),
+    Condition("Decay, 5 % bounded noise, only the order unknown", e.KNOWN_DECAY, even(20, 3), [bounded(0.05)], {"noise": "bounded"}),
+    Condition("Decay, 1 % drift (ρ = 0.97) and 1 % white noise", e.DECAY, even(200, 4), [drift(0.01, 0.97), absolute(0.01)], DRIFTING),
+    Condition("Decay, three replicates that each drift by 1 % (ρ = 0.85)", e.DECAY, even(30, 4).repeat(3), [drift(0.01, 0.85, 3)], DRIFTING),
+    Condition("Decay, rounded to 0.01 and no other error", e.DECAY, even(20, 5), [dose, rounded(0.01)]),
+    Condition("Decay, 1 % relative noise and a blank of 0.002", e.DECAY, even(30, 6), [relative(0.01), absolute(0.002)]),
+    Condition("Decay, 1 % relative noise, 0 below a limit of 0.02", e.DECAY, even(30, 6), [relative(0.01), limit(0.02, 0)]),
+    Condition("Decay, 1 % relative noise, two outliers of 15 %", e.DECAY, even(30, 4), [relative(0.01), outliers(2, 0.15)], expected="outlier"),
+    Condition("Decay, 1 % absolute noise, a short record", e.DECAY, even(8, 4), [absolute(0.01)], ABSOLUTE),
+    Condition("Uptake by a sphere, 1 % absolute noise, unknown gain and start", e.SPHERE_UPTAKE, np.linspace(0, 3.77, 30), [absolute(0.01)], {**ABSOLUTE, "free": ["gain", "delay"]}, 0.387),
+    Condition("Release from a slab, 1 % absolute noise, rounded to 0.01", e.SLAB, even(2000, 4), [absolute(0.01), rounded(0.01)], ABSOLUTE),
+    Condition("Chain of two compartments, 1 % relative noise", e.CHAIN, even(15, 3), [relative(0.01)]),
+]  # fmt: skip
+
+#: These were drawn up once the fit was finished, to test it on what it was not made for.
+FRESH = [
+    Condition("Release from a sphere, 1 % relative drift (ρ = 0.9), rounded to 0.001", e.SPHERE, even(60, 3), [drift(0.01, 0.9, share=True), rounded(0.001)], {"correlated": True}),
+    Condition("Centre of a slab, 1 % absolute noise, negative readings shown as 0", e.SLAB_CENTRE, even(40, 8), [absolute(0.01), limit(0, 0)], ABSOLUTE),
+    Condition("Release from a cylinder, 1 % relative noise, half the limit shown below 0.03", e.CYLINDER, even(30, 5), [relative(0.01), limit(0.03, 0.015)], GAIN),
+    Condition("Uptake by a slab, 1 % absolute noise in duplicate, fitted as relative", e.SLAB_UPTAKE, even(15, 5).repeat(2), [absolute(0.01)], GAIN),
+    Condition("Exchange in a slab, 1 % bounded noise", e.EXCHANGE, even(15, 2), [bounded(0.01)], {"noise": "bounded"}),
+    Condition("Exchange in a slab, 1 % drift (ρ = 0.8) and a blank of 0.003", e.EXCHANGE, even(50, 3), [drift(0.01, 0.8, share=True), absolute(0.003)], {"correlated": True}),
+    Condition("Release from a slab, 1 % relative noise, 1 % of outliers of 30 %", e.SLAB, even(500, 3), [relative(0.01), outliers(5, 0.3)], GAIN, expected="outlier"),
+    Condition("Decay, 3 % bounded noise, rounded to 0.005", e.DECAY, even(40, 4), [dose, bounded(0.03), rounded(0.005)], {"noise": "bounded"}),
+    Condition("Release from a sphere, 1 % relative noise, a short record on a log scale", e.SPHERE, np.geomspace(0.05, 4, 8), [relative(0.01)], GAIN),
+    Condition("Centre of a slab, 1 % absolute noise, started before the clock", e.SLAB_CENTRE, np.linspace(0, 4, 30), [absolute(0.01)], {**ABSOLUTE, "free": "delay"}, -0.2),
+    Condition("Decay, 0.3 % drift (ρ = 0.995) and 1 % white noise, rounded to 0.01", e.KNOWN_DECAY, even(1000, 5), [drift(0.003, 0.995), absolute(0.01), rounded(0.01)], {**DRIFTING, **GAIN}),
+    Condition("Uptake by a sphere, 0.2 % noise, rounded to 0.02", e.SPHERE_UPTAKE, even(100, 4), [dose, absolute(0.002), rounded(0.02)], {**ABSOLUTE, **GAIN}),
+]  # fmt: skip

@@ -1,0 +1,132 @@
+"""Which values a fit uses. Each that it leaves out has a reason, which the report gives."""
+
+from enum import IntEnum
+
+import numpy as np
+
+from ..checks import Array, counted
+from ..problem.observations import Observations
+from .diagnostics import ONE_IN, goes_in_runs, outliers
+from .misfit import FLOOR, Misfit, Point
+
+#: A reading that the tail of a curve repeats this often, and never falls below, is a limit.
+PILE = 3
+#: Within this many standard deviations of a limit, what is read is no longer a fair sample.
+NEAR_LIMIT = 2
+#: A zero or a value of the wrong sign is noise if it and the curve are below this share of
+#: the peak.
+SMALL = 0.05
+
+
+class Use(IntEnum):
+    """What becomes of a value."""
+
+    USED = 0
+    MISSING = 1
+    UNMOVED = 2
+    FAINT = 3
+    AT_LIMIT = 4
+    WRONG_SIGN = 5
+    OUTLIER = 6
+
+
+NOTES = {
+    Use.MISSING: "{count} missing: skipped.",
+    Use.UNMOVED: "{count} where no unknown acts, the first in {where}: unused.",
+    Use.FAINT: "{count} of zero, or below a millionth of the peak: left out.",
+    Use.AT_LIMIT: "{count} at or near the lowest reading, which repeats like a detection limit or "
+    "the last digit, the first in {where}: left out.",
+}
+WARNINGS = {
+    Use.WRONG_SIGN: "{count} left out, the first in {where}: relative noise cannot make a value "
+    'zero or of the wrong sign. If such values are real, use noise="absolute" or give sigma.',
+    Use.OUTLIER: "{count} left out as far from the fit, the first in {where}. Check whether that "
+    "is an outlier, or something that the model lacks.",
+}
+
+
+def _tails(data: Observations) -> Array:
+    """The values from each sensor's peak on, with the sign that makes the peak positive."""
+    peaks = np.nan_to_num(np.abs(data.table)).argmax(axis=0)
+    signed = data.table * np.sign(data.table[peaks, range(len(peaks))])
+    return np.where(np.arange(len(signed))[:, None] >= peaks, signed, np.nan)
+
+
+def _limits(tails: Array) -> Array:
+    """For each sensor whose tail piles up at its lowest reading, the next reading above that."""
+    found = np.full(tails.shape[1], -np.inf)
+    for j, tail in enumerate(tails.T):
+        if np.sum(tail == np.fmin.reduce(tail)) < PILE:
+            continue
+        readings, counts = np.unique(tail[~np.isnan(tail)], return_counts=True)
+        if len(counts) > PILE and counts[0] >= counts[1] and readings[0] < readings[-1] / 2:
+            found[j] = readings[1]
+    return found
+
+
+def first_screening(data: Observations, moved: Array, relative: bool, needed: int) -> Array:
+    """A `Use` for each value, before there is a fit. `moved` marks those that an unknown moves.
+
+    Faint values and those at a limit are kept if fewer than `needed` would be left without them.
+    """
+    uses = np.where(np.isnan(data.table), Use.MISSING, np.where(moved, Use.USED, Use.UNMOVED))
+    values, tails = np.nan_to_num(data.table), _tails(data)
+    signs, sizes = np.sign(values), np.abs(values)
+    lean = signs.sum(axis=0) / np.maximum(np.abs(signs).sum(axis=0), 1)
+    reasons = {
+        Use.AT_LIMIT: tails < _limits(tails),
+        Use.WRONG_SIGN: relative & ((signs == 0) | (signs * lean <= -0.5)),
+        Use.FAINT: relative & (sizes < FLOOR * sizes.max(axis=0)),
+    }
+    for reason, chosen in reasons.items():
+        if chosen.any() and (
+            reason == Use.WRONG_SIGN or np.sum((uses == Use.USED) & ~chosen) >= needed
+        ):
+            uses[chosen & (uses == Use.USED)] = reason
+    return uses
+
+
+def _lone_outliers(misfit: Misfit, best: Point) -> Array:
+    """The `outliers`, if they are few and apart. A stretch of them is the model's fault."""
+    found, memory = outliers(misfit, best), misfit.errors.memory
+    if not found.size:
+        return found
+    few = len(found) <= len(best.residual) // ONE_IN
+    apart = np.sum(np.diff(found) == 1) <= len(found) // 4
+    smooth = memory and not memory.white  # a lone value would have shown as white noise
+    lone = few and apart and not smooth and not goes_in_runs(np.delete(best.residual, found))
+    return found if lone else found[:0]
+
+
+def rescreened(misfit: Misfit, best: Point, uses: Array, needed: int) -> Array:
+    """The `uses` in the light of a fit."""
+    data, uses = misfit.data, uses.copy()
+    uses.put(misfit.index[_lone_outliers(misfit, best)], Use.OUTLIER)
+    if not np.any((uses == Use.WRONG_SIGN) | (uses == Use.AT_LIMIT)):
+        return uses
+    fitted = misfit.model.table(best.x, misfit.solve(best.x))[0].reshape(uses.shape)
+    peaks = np.nan_to_num(np.abs(data.table)).max(axis=0)
+    small = np.maximum(np.abs(fitted), np.abs(data.table)) < SMALL * peaks
+    doubted = uses == Use.WRONG_SIGN
+    uses[doubted & (small | (fitted * data.table > 0))] = Use.USED
+    uses[doubted & small & (np.abs(data.table) < FLOOR * peaks)] = Use.FAINT
+
+    # Near a limit, values are chosen by the curve. Choosing by the reading would favour high ones.
+    tails, deviations = _tails(data), np.zeros(uses.shape)
+    sizes = np.hypot(misfit.curves(best.x)[0], misfit.floor) ** misfit.relative
+    deviations.put(misfit.index, np.sqrt(misfit.variance(best.cost)) * sizes * misfit.unit)
+    near = ~np.isnan(tails) & (np.abs(fitted) < _limits(tails) + NEAR_LIMIT * deviations)
+    if np.sum((uses == Use.USED) & ~near) >= needed:
+        uses[near & (uses == Use.USED)] = Use.AT_LIMIT
+    return uses
+
+
+def account(data: Observations, uses: Array, texts: dict[Use, str]) -> list[str]:
+    """A sentence for each reason in `texts` for which values were left out."""
+    sentences = []
+    for reason, text in texts.items() if uses.any() else ():
+        rows, sensors = np.nonzero(uses == reason)
+        if rows.size:
+            where = f"{data.sensors[sensors[0]]} at t = {data.times[rows[0]]:g}"
+            sentences.append(text.format(count=counted(rows.size, "value"), where=where))
+    return sentences
