@@ -37,6 +37,7 @@ parts:
       - file: book/rerun
       - file: book/files
       - file: book/fit_method
+      - file: book/calibration
       - file: book/api
       - file: book/speed
       - file: notebooks/versions

@@ -64,7 +64,7 @@ def informative(model: Model, data: Observations, x: Array, layers: Array) -> Ar
     counts if the sensor has one at any time. A delay can bring any time into play.
     """
     slopes = model.table(x, layers)[1].reshape(*data.table.shape, -1)
-    moved = np.any(slopes != 0, axis=2)
+    moved = np.any(slopes != 0, axis=2) & model.reached()
     later = data.times > (-np.inf if any(p.name == "delay" for p in model.parameters) else 0)
     return np.where(later[:, None], moved.any(axis=0), moved) & ~np.isnan(data.table)
 

@@ -12,6 +12,7 @@ import numpy as np
 
 from ..checks import AccuracyError, Array
 from ..forward.solver import Forward
+from ..problem.named import names_in
 from ..problem.observations import Observations
 from .parameters import HIGHEST, LOWEST, Parameter, Role, fixed_orders, freed, order
 
@@ -101,6 +102,22 @@ class Model:
     def fences(self) -> Array:
         """Which of `bounds` only keep the search finite."""
         return np.transpose([parameter.fences for parameter in self.parameters])
+
+    def reached(self) -> Array:
+        """For each sensor, whether an unknown enters its reading, or an equation that feeds it."""
+        system, constants = self.forward.system, {p.name for _, p in self.having("system")}
+        rows = zip(system.coupling, system.diffusivity, system.initial, system.source)
+        own = [names_in(row) & constants for row in rows]
+        everywhere = bool(constants.difference(*own)) or bool(constants and system.boundary)
+        reached = np.array(
+            [everywhere or bool(x) or k not in self.fixed for k, x in enumerate(own)]
+        )
+        feeds = np.array([[entry != 0 for entry in row] for row in system.coupling])
+        for _ in own:
+            reached = reached | feeds @ reached
+        sensors = reached[self.columns % len(own)]
+        sensors[[p.index for p in self.parameters if p.linear]] = True
+        return sensors
 
     def movable(self, x: Array) -> Array:
         """Which unknowns can answer a small change in the data. One on a bound stays there."""

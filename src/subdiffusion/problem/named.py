@@ -63,7 +63,8 @@ def guesses(parameters: Any) -> dict[str, Guess]:
     for name in parameters or ():
         if not (isinstance(name, str) and name.isidentifier()):
             raise ValueError(f"a parameter's name must be one word, such as k_on, got {name!r}")
-        if name in RESERVED or keyword.iskeyword(name) or "π" in name:
+        spelt = unicodedata.normalize("NFKC", name)  # as Python reads it in a formula
+        if spelt in RESERVED or keyword.iskeyword(spelt) or "π" in name:
             raise ValueError(f"a parameter cannot be called {name!r}, which has another meaning")
     return {name: _guess(name, given) for name, given in (parameters or {}).items()}
 
