@@ -40,6 +40,7 @@ KNOWN = [
     Condition("Uptake by a sphere, 1 % absolute noise, unknown gain and start", e.SPHERE_UPTAKE, np.linspace(0, 3.77, 30), [absolute(0.01)], {**ABSOLUTE, "free": ["gain", "delay"]}, 0.387),
     Condition("Release from a slab, 1 % absolute noise, rounded to 0.01", e.SLAB, even(2000, 4), [absolute(0.01), rounded(0.01)], ABSOLUTE),
     Condition("Chain of two compartments, 1 % relative noise", e.CHAIN, even(15, 3), [relative(0.01)]),
+    Condition("Uptake by a sphere to a long plateau, 0.1 % noise, rounded to 0.01", e.SPHERE_UPTAKE, even(200, 10), [dose, absolute(0.001), rounded(0.01)], {**ABSOLUTE, **GAIN}),
 ]  # fmt: skip
 
 #: These were drawn up once the fit was finished, to test it on what it was not made for.

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from conditions import FRESH, KNOWN
+from experiments import SPHERE_UPTAKE
 from references import relaxation, says
 from study import rates
 
@@ -165,3 +166,33 @@ def test_too_many_unknowns_are_refused():
 def test_a_parameter_cannot_shadow_a_coordinate_in_another_font():
     with pytest.raises(ValueError, match="another meaning"):
         sd.System(sd.Interval(), [[0]], ["x"], parameters={"𝑥": 1})
+
+
+@pytest.mark.parametrize("noise", ["relative", "absolute"])
+def test_a_rounded_plateau_counts_once(noise):
+    times = np.linspace(0.05, 10, 200)
+    clean = 87.6 * SPHERE_UPTAKE.curves(1.0, times)
+    values = np.round(clean + 0.05 * np.random.default_rng(0).standard_normal(clean.shape))
+    fit = sd.fit_orders(BEAD, sd.Observations(times, values, "mean"), noise=noise, free="gain")
+    assert fit.intervals[0, 1] == 1 and any("repeating" in note for note in fit.notes)
+
+
+def test_a_curve_that_levels_off_is_at_no_limit():
+    values = np.round(20 + 60 * np.exp(-TIMES))
+    fit = decay(values, noise="absolute", free="baseline")
+    assert not any("detection limit" in note for note in fit.notes)
+    assert fit.constants["baseline:u1"].value == pytest.approx(20, abs=0.5)
+
+
+def test_dropouts_are_no_limit():
+    values = noisy(0.8)
+    values[[3, 8, 12]] = 0
+    assert says(decay(values), "3 values left out")
+
+
+@pytest.mark.parametrize("code", [-999, 9999])
+def test_an_instruments_error_code_is_left_out(code):
+    values = relaxation(0.8, 1, TIMES).real + 0.003 * np.random.default_rng(0).standard_normal(30)
+    values[11] = code
+    fit = decay(values, noise="absolute")
+    assert says(fit, "1 value left out") and fit.orders[0] == pytest.approx(0.8, abs=0.02)

@@ -37,7 +37,8 @@ def study(times, rho, count, **options):
 )
 def test_coverage(times, rho):
     found, fits = study(times, rho, 300, correlated=True)
-    assert np.all((found.coverage >= 0.9) & (found.coverage <= 0.98))
+    # The intervals also allow for a slow drift under white noise, which 100 values cannot rule out.
+    assert np.all((found.coverage >= 0.9) & (found.coverage <= 0.99))
     assert np.mean([bool(fit.warnings) for fit in fits]) < 0.05
     if times is TIMES:
         assert np.mean([fit.noise_correlation for fit in fits]) == pytest.approx(rho, abs=0.04)

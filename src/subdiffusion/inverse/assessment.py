@@ -20,9 +20,11 @@ MESH_SAFETY = 2
 #: Errors remembered for over this share of the record leave about one independent value.
 LONG_MEMORY = 0.5
 #: Errors whose neighbours correlate above this are a smooth curve, as a wrong model leaves.
-STRONG_MEMORY = 0.97
+STRONG_MEMORY = 0.99
 #: The bounded fit is repeated from at most this many of the least-squares minima.
 BOUNDED_STARTS = 3
+#: Rounding errors above this share of a bound on the noise blur it.
+SHARP_EDGE = 0.05
 
 
 @dataclass
@@ -53,6 +55,12 @@ def _bounded(misfit: Misfit, near: list[Point], answer: _Answer) -> None:
     )
     ratios = misfit.ratios(answer.x)[0]
     answer.noise_level = np.abs(ratios).max()
+    if misfit.errors.floor or misfit.errors.least > (SHARP_EDGE * answer.noise_level) ** 2:
+        answer.notes.append(
+            "The intervals are those of least squares. The narrower ones for bounded noise need a "
+            "sharp bound, and a floor or the last digit blurs it here."
+        )
+        return
     if not fills_its_bounds(ratios):
         answer.warnings.append(
             'The residuals do not fill a band evenly, as noise="bounded" assumes, so a few of '
@@ -138,10 +146,9 @@ def _process_remarks(misfit: Misfit, answer: _Answer, rivals: list[Point]) -> No
     if (
         memory
         and memory.length > LONG_MEMORY * memory.clock.span
-        and memory.typical > STRONG_MEMORY
         and not misfit.is_exact(answer.noise_level**2)
     ):
-        answer.warnings.append(
+        (answer.warnings if memory.typical > STRONG_MEMORY else answer.notes).append(
             "The errors stay correlated over much of the record. A wrong model looks just the "
             "same, and the intervals may still be too narrow."
         )

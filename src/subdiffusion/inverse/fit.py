@@ -130,6 +130,7 @@ def _need_enough(unknowns: int, uses: Array, correlated: bool) -> None:
     used, needed = uses == Use.USED, unknowns + 1 + correlated
     if used.sum() < needed:
         hint = ' Zeros count only with noise="absolute".' * bool(np.any(uses == Use.WRONG_SIGN))
+        hint += " One of these is for the correlation." * correlated
         hint += " No unknown acts on some of the others." * bool(np.any(uses == Use.UNMOVED))
         raise ValueError(
             f"data has {used.sum()} usable values after t = 0, but fitting {unknowns} "

@@ -7,10 +7,16 @@ import numpy as np
 from ..checks import Array, counted
 from ..problem.observations import Observations
 from .diagnostics import ONE_IN, goes_in_runs, outliers
-from .misfit import FLOOR, Misfit, Point
+from .misfit import FLOOR, Misfit, Point, last_digit
 
 #: A reading that the tail of a curve repeats this often, and never falls below, is a limit.
 PILE = 3
+#: From its first value on, a pile makes up at least this share of the readings. Dropouts do not.
+DENSE = 0.25
+#: Errors below this share of the last digit are mostly its rounding, which does not average out.
+UNDITHERED = 0.45
+#: Outliers that make up this share of the misfit have bent the whole fit.
+GROSS = 0.9
 #: Within this many standard deviations of a limit, what is read is no longer a fair sample.
 NEAR_LIMIT = 2
 #: A zero or a value of the wrong sign is noise if it and the curve are below this share of
@@ -28,6 +34,7 @@ class Use(IntEnum):
     AT_LIMIT = 4
     WRONG_SIGN = 5
     OUTLIER = 6
+    REPEATED = 7
 
 
 NOTES = {
@@ -36,6 +43,7 @@ NOTES = {
     Use.FAINT: "{count} of zero, or below a millionth of the peak: left out.",
     Use.AT_LIMIT: "{count} at or near the lowest reading, which repeats like a detection limit or "
     "the last digit, the first in {where}: left out.",
+    Use.REPEATED: "{count} only repeating a rounded reading, and so sharing its error: left out.",
 }
 WARNINGS = {
     Use.WRONG_SIGN: "{count} left out, the first in {where}: relative noise cannot make a value "
@@ -52,16 +60,23 @@ def _tails(data: Observations) -> Array:
     return np.where(np.arange(len(signed))[:, None] >= peaks, signed, np.nan)
 
 
+def _limit(tail: Array) -> float:
+    """If a tail ends in a pile of its lowest reading, the lowest of the others. Else −∞."""
+    pile = np.flatnonzero(tail == tail.min(initial=np.inf))
+    if len(pile) < PILE or len(pile) < DENSE * (len(tail) - pile[0]):
+        return -np.inf
+    readings, counts = np.unique(tail, return_counts=True)
+    if len(counts) <= PILE or counts[0] < counts[1] or readings[0] > readings[-1] / 2:
+        return -np.inf
+    # Well above zero, a curve that levels off repeats its last digit in the same way.
+    level = readings[0] > SMALL * readings[-1] and readings[1] - readings[0] < 1.5 * last_digit(
+        tail
+    )
+    return -np.inf if level else readings[1]
+
+
 def _limits(tails: Array) -> Array:
-    """For each sensor whose tail piles up at its lowest reading, the next reading above that."""
-    found = np.full(tails.shape[1], -np.inf)
-    for j, tail in enumerate(tails.T):
-        if np.sum(tail == np.fmin.reduce(tail)) < PILE:
-            continue
-        readings, counts = np.unique(tail[~np.isnan(tail)], return_counts=True)
-        if len(counts) > PILE and counts[0] >= counts[1] and readings[0] < readings[-1] / 2:
-            found[j] = readings[1]
-    return found
+    return np.array([_limit(tail[~np.isnan(tail)]) for tail in tails.T])
 
 
 def first_screening(data: Observations, moved: Array, relative: bool, needed: int) -> Array:
@@ -91,17 +106,42 @@ def _lone_outliers(misfit: Misfit, best: Point) -> Array:
     found, memory = outliers(misfit, best), misfit.errors.memory
     if not found.size:
         return found
+    # The others may only be off because the largest have bent the fit, so they wait their turn.
+    sizes = np.abs(best.residual[found])
+    found = found[sizes > sizes.max() / ONE_IN]
     few = len(found) <= len(best.residual) // ONE_IN
     apart = np.sum(np.diff(found) == 1) <= len(found) // 4
     smooth = memory and not memory.white  # a lone value would have shown as white noise
-    lone = few and apart and not smooth and not goes_in_runs(np.delete(best.residual, found))
-    return found if lone else found[:0]
+    rest = np.delete(best.residual, found)
+    sound = rest @ rest < (1 - GROSS) * best.cost or not (smooth or goes_in_runs(rest))
+    return found if few and apart and sound else found[:0]
+
+
+def _deviations(misfit: Misfit, best: Point) -> Array:
+    """The standard deviation of each used value, over its `unit`."""
+    sizes = np.hypot(misfit.curves(best.x)[0], misfit.floor) ** misfit.relative
+    return np.sqrt(misfit.variance(best.cost)) * sizes
+
+
+def _repeats(misfit: Misfit, best: Point) -> Array:
+    """The positions of all but the middle one in each stretch of equal readings.
+
+    That is only where the noise is too small to shake a reading loose from its last digit.
+    """
+    if not misfit.digit_variance.any():
+        return np.empty(0, int)
+    stuck = _deviations(misfit, best) ** 2 < 12 * UNDITHERED**2 * misfit.digit_variance
+    same = (np.diff(misfit.measured) == 0) & (np.diff(misfit.sensors) == 0) & stuck[1:]
+    edges = np.flatnonzero(np.r_[True, ~same, True])
+    return np.setdiff1d(np.arange(len(stuck)), (edges[:-1] + edges[1:] - 1) // 2)
 
 
 def rescreened(misfit: Misfit, best: Point, uses: Array, needed: int) -> Array:
     """The `uses` in the light of a fit."""
     data, uses = misfit.data, uses.copy()
     uses.put(misfit.index[_lone_outliers(misfit, best)], Use.OUTLIER)
+    if len(misfit.index) - len(repeats := _repeats(misfit, best)) >= needed:
+        uses.put(misfit.index[repeats], Use.REPEATED)
     if not np.any((uses == Use.WRONG_SIGN) | (uses == Use.AT_LIMIT)):
         return uses
     fitted = misfit.model.table(best.x, misfit.solve(best.x))[0].reshape(uses.shape)
@@ -113,8 +153,7 @@ def rescreened(misfit: Misfit, best: Point, uses: Array, needed: int) -> Array:
 
     # Near a limit, values are chosen by the curve. Choosing by the reading would favour high ones.
     tails, deviations = _tails(data), np.zeros(uses.shape)
-    sizes = np.hypot(misfit.curves(best.x)[0], misfit.floor) ** misfit.relative
-    deviations.put(misfit.index, np.sqrt(misfit.variance(best.cost)) * sizes * misfit.unit)
+    deviations.put(misfit.index, _deviations(misfit, best) * misfit.unit)
     near = ~np.isnan(tails) & (np.abs(fitted) < _limits(tails) + NEAR_LIMIT * deviations)
     if np.sum((uses == Use.USED) & ~near) >= needed:
         uses[near & (uses == Use.USED)] = Use.AT_LIMIT
