@@ -43,7 +43,7 @@ KNOWN = [
     Condition("Uptake by a sphere to a long plateau, 0.1 % noise, rounded to 0.01", e.SPHERE_UPTAKE, even(200, 10), [dose, absolute(0.001), rounded(0.01)], {**ABSOLUTE, **GAIN}),
 ]  # fmt: skip
 
-#: These were drawn up once the fit was finished, to test it on what it was not made for.
+#: These were drawn up once the error model was designed, to test it on what it was not made for.
 FRESH = [
     Condition("Release from a sphere, 1 % relative drift (ρ = 0.9), rounded to 0.001", e.SPHERE, even(60, 3), [drift(0.01, 0.9, share=True), rounded(0.001)], {"correlated": True}),
     Condition("Centre of a slab, 1 % absolute noise, negative readings shown as 0", e.SLAB_CENTRE, even(40, 8), [absolute(0.01), limit(0, 0)], ABSOLUTE),

@@ -144,9 +144,11 @@ def build(out: PathLike = "_build", *, source: Path | None = None, store: bool =
                 shutil.copytree(source / part, stage / part, copy_function=shutil.copyfile)
             else:
                 shutil.copyfile(source / part, stage / part)
-        # Only the book's pages, as readers keep reruns beside them. Late ones are the slowest.
+        # Only the book's pages, as readers keep reruns beside them. The front page and the
+        # late ones are slow, so they start first and the workers finish together.
         pages = re.findall(r"(?:root|file): *(\S+)", (stage / "_toc.yml").read_text("utf-8"))
-        notebooks = [p for page in pages[::-1] if (p := stage / f"{page}.ipynb").exists()]
+        pages = pages[:1] + pages[:0:-1]
+        notebooks = [p for page in pages if (p := stage / f"{page}.ipynb").exists()]
         print(f"Running {len(notebooks)} notebooks", file=sys.stderr, flush=True)
         _execute(notebooks, logs, env)
 

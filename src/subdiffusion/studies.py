@@ -124,7 +124,10 @@ def _study(
 ) -> Study:
     if jobs is not None and jobs != -1:
         jobs = checks.integer("jobs (or -1 for all cores)", jobs, 1)
-    size = max(1, len(items) // max(10, 4 * joblib.effective_n_jobs(jobs)))
+    # In a file or a notebook, each redrawing of the bar would stay as a line of its own.
+    shown = bool(label) and sys.stderr.isatty()
+    workers = joblib.effective_n_jobs(jobs)
+    size = max(1, len(items) // max(10, 4 * workers)) if shown or workers > 1 else len(items)
     # The multiprocessing backend cannot send a lambda by itself, nor report batches as they end.
     run = joblib.wrap_non_picklable_objects(run, keep_wrapper=False)
     try:
@@ -133,8 +136,7 @@ def _study(
         parallel = joblib.Parallel(jobs)
     tasks = (joblib.delayed(_batch)(run, items[i : i + size]) for i in range(0, len(items), size))
     rows = []
-    # In a file or a notebook, each redrawing of the bar would stay as a line of its own.
-    hidden = {} if label and sys.stderr.isatty() else {"disable": True}
+    hidden = {} if shown else {"disable": True}
     bar = tqdm(total=len(items), desc=label or None, leave=False, **hidden)
     # Threads share the thread limit and the warning filters, and restore them in any order.
     with bar, threadpool_limits(1), catch_warnings():

@@ -30,7 +30,7 @@ def weights(ages: Array, steps: Array, orders: Array, derivative: bool = False) 
     order = orders[:, None]
     # The textbook (age + step)^β − age^β cancels when a step is tiny beside its age.
     stretch = np.log1p(steps[:-1] / ages)
-    logs = np.log(np.append(ages, steps[-1]))
+    logs = np.log(np.concatenate([ages, steps[-1:]]))
     base = np.exp((1 - order) * logs) / (gamma(2 - order) * steps)
     result = base.copy()
     result[:, :-1] *= np.expm1((1 - order) * stretch)

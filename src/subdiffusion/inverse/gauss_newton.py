@@ -116,6 +116,8 @@ def gauss_newton(
             )
             return value, np.transpose(slopes)
         value = curve(orders)
+        if not np.isfinite(value).all():
+            return value, value
         steps = np.where((orders + step < 1) | (on_exit == "continue"), step, -step)
         shifted = np.array([curve(row) for row in orders + np.diag(steps)])
         return value, (shifted - value).T / steps

@@ -29,6 +29,8 @@ STRIDE = 1.6
 WHITE = {0.0: 0.4, 0.05: 0.15, 0.2: 0.15, 0.5: 0.15, 0.8: 0.15}
 #: The prior weight of a clock other than time: about the price of one more unknown.
 OTHER_CLOCK = 0.4
+#: How many whitened numbers are factorised in one call.
+AT_ONCE = 100_000
 #: An error model with less than this share of the best one's probability is left out.
 NEGLIGIBLE = 1e-3
 #: The factors on an interval between which the right one is interpolated.
@@ -106,7 +108,9 @@ def _memory(misfit: Misfit, problem: Array, least: float) -> tuple[Memory, _Choi
                 lengths = np.geomspace(SHORTEST * gap, max(clock.span, gap), count)
                 memories += [Memory(clock, length, white) for length in lengths]
                 prior += [weight / count * (OTHER_CLOCK if clock.remark else 1)] * count
-    triangles = np.array([_triangle(memory.whiten(problem)) for memory in memories])
+    size = max(1, AT_ONCE // problem.size)
+    batches = (memories[i : i + size] for i in range(0, len(memories), size))
+    triangles = np.vstack([_triangle(np.array([m.whiten(problem) for m in b])) for b in batches])
     spread = np.array([np.log(memory.fresh).sum() for memory in memories])
     choice = _choose(misfit, triangles, spread, np.full(len(prior), least), np.array(prior))
     return memories[choice.index_], choice

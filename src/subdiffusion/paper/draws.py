@@ -1,6 +1,7 @@
 """What many noise draws say about the errors."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 from types import SimpleNamespace
 from typing import Any
 
@@ -58,11 +59,13 @@ def minima(
     SciPy's trust-region method descends from the true orders, so no run is lost.
     """
 
+    solve = lru_cache(maxsize=1)(lambda *orders: forward.value_and_jacobian(orders))
+
     def descend(_: Any, data: Observations, forward: Forward) -> Any:
         best = least_squares(
-            lambda orders: (forward(orders)[:, seen] - data.values).ravel(),
+            lambda orders: (solve(*orders)[0][:, seen] - data.values).ravel(),
             truth,
-            lambda orders: forward.jacobian(orders)[:, seen].reshape(-1, len(truth)),
+            lambda orders: solve(*orders)[1][:, seen].reshape(-1, len(truth)),
             bounds=(0.01, 1),
             method="dogbox",
         )
