@@ -1,8 +1,6 @@
 """A line on its own mesh, by banded LU. It needs no set-up, and costs in proportion to the cells.
 
-With the unknowns ordered node by node, Z + A has K bands on each side of its diagonal. The copies
-for many shifts, put end to end, are still one banded matrix, so one call of LAPACK's ``gbtrf``
-factorises them all.
+With the unknowns ordered node by node, Z + A has K bands on each side of its diagonal.
 
 A node's diagonal entry adds z to rates of diffusion. On a *stiff* line those are so much larger
 that the sum loses z, or a tight layer's rate, to rounding. There the matrix takes the *mixed*
@@ -19,17 +17,16 @@ from functools import cached_property
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg import get_lapack_funcs
 
 from ..checks import Array
 from .assembly import Assembly
+from .banded_lu import BandedLU, CondensedLU
 from .geometry import gathered
-from .space import Solve, observe
+from .space import FEW_OUTPUTS, Solve, observe
 from .stability import FastSpace, angles, symmetrised
 
-#: So many unknowns, over all shifts, stay in the processor's cache. With twice as many, glibc
-#: also hands the memory back after each solve, which doubles its time.
-UNKNOWNS_AT_ONCE = 4000
+#: So many unknowns, over all shifts, stay in the processor's cache.
+UNKNOWNS_AT_ONCE = 48_000
 #: A line is stiff if its fastest rate exceeds its slowest this many times. Rounding, which is
 #: ε times as much, would then show beside the schemes' own error.
 STIFF = 5e5
@@ -96,13 +93,17 @@ class Bands(FastSpace):
         initial, source = np.zeros((2, matrix.shape[1]))
         initial[places], source[places] = assembly.values.ravel(), assembly.sources.ravel()
         own = assembly.probe
-        probe = sparse.csr_array(
-            (own.data, places[own.indices], own.indptr), (own.shape[0], len(source))
-        )
+        if own.shape[0] <= FEW_OUTPUTS:
+            probe = np.zeros((own.shape[0], len(source)))
+            probe[:, places] = own.toarray()
+        else:
+            entries = own.data, places[own.indices], own.indptr
+            probe = sparse.csr_array(entries, (own.shape[0], len(source)))
         if mixed:
             weights = assembly.conductances / np.sqrt(layout.geometry.mass[:-1])
             drops = np.arange(count, 2 * count)[:, None] + stride * np.arange(weights.shape[1])
             source[drops] = -weights * np.diff(assembly.walls.held)
+        if mixed and layout.flows.size:
             owners = layout.flows % count
             read = weights[owners] * np.diff(layout.outlet_shares)
             rows, cells = read.nonzero()
@@ -136,47 +137,83 @@ class Bands(FastSpace):
         return result
 
     @cached_property
-    def _columns(self) -> Array:
-        """The bands column by column, after room for the K more that pivoting fills."""
-        return np.pad(self.matrix, [(len(self.parts), 0), (0, 0)]).T.copy()
+    def _only_mobile(self) -> int | None:
+        """The one component that moves, if the others exchange with it alone."""
+        mobile = np.array(self.assembly.layout.system.mobile)
+        linked = self.assembly.coupling.any(axis=2) & ~np.eye(len(mobile), dtype=bool)
+        alone = mobile.sum() == 1 and not linked[~mobile][:, ~mobile].any()
+        return int(mobile.argmax()) if alone else None
 
-    def _factors(self, shifts: Array) -> tuple[Array, Array]:
-        """LU of the shifted copies, end to end."""
-        width = len(self.parts)
-        storage = np.empty((*shifts.shape, 3 * width + 1), shifts.dtype)
-        storage[:] = self._columns
-        storage[..., 2 * width] += shifts
-        factorise = get_lapack_funcs("gbtrf", dtype=shifts.dtype)
-        return factorise(storage.reshape(shifts.size, -1).T, width, width, overwrite_ab=True)[:2]
+    def _factorised(self, z: Array) -> BandedLU | CondensedLU:
+        # Condensing does not pivot, and a real shift may cancel a trapped component's own rate.
+        if self._only_mobile is None or not np.iscomplexobj(z):
+            return BandedLU(self.matrix, self.shifts(z))
+        return CondensedLU(self.matrix, z, self.parts, self._only_mobile)
+
+    def _refined(
+        self, lu: BandedLU | CondensedLU, shifts: Array, sides: Array
+    ) -> tuple[Array, bool]:
+        """The solutions, and whether refining them changed the readings."""
+        states = lu.solve(sides)
+        if not self.assembly.mixed:
+            return states, False
+        excess = self.apply(self.matrix, states)
+        excess += shifts * states
+        excess -= sides
+        correction = lu.solve(excess)
+        states -= correction
+        moved, read = (np.abs(observe(self.probe, own)) for own in (correction, states))
+        return states, bool(np.any(moved > SLOPE_ERROR * read))
 
     def solver(self, z: Array) -> Solve:
-        width, shifts = len(self.parts), self.shifts(z)
-        factors, pivots = self._factors(shifts)
-        substitute = get_lapack_funcs("gbtrs", dtype=shifts.dtype)
+        lu, shifts, matters = self._factorised(z), self.shifts(z), True
 
-        def solve(sides: Array, overwrite: bool = False) -> Array:
-            columns = sides.reshape(len(sides), -1).T
-            solved, _ = substitute(factors, width, width, columns, pivots, overwrite_b=overwrite)
-            return solved.T.reshape(sides.shape)
-
-        matters = self.assembly.mixed
-
-        def refined(sides: Array) -> Array:
+        def solve(sides: Array) -> Array:
             """Once refining has left the readings as they were, their slopes go without it."""
             nonlocal matters
-            states = solve(sides)
             if not matters:
-                return states
-            excess = self.apply(self.matrix, states)  # in place, as fresh memory is slow to touch
-            excess += shifts * states
-            excess -= sides
-            correction = solve(excess, overwrite=True)
-            states -= correction
-            moved, read = (np.abs(observe(self.probe, own)) for own in (correction, states))
-            matters = bool(np.any(moved > SLOPE_ERROR * read))
+                return lu.solve(sides)
+            states, matters = self._refined(lu, shifts, sides)
             return states
 
-        return refined
+        return solve
+
+    def _transfer(self, z: Array, derivative: bool) -> Array:
+        """With fewer outputs than slopes, solve the adjoint system: once for each output.
+
+        If y solves (Z + A)ᵀ y = probe, the reading of any further right side is its product with y.
+        """
+        if not derivative or self.probe.shape[0] >= min(len(z) + len(self.slopes), FEW_OUTPUTS):
+            return super()._transfer(z, derivative)
+        lu, shifts = self._factorised(z), self.shifts(z)
+        states, matters = self._refined(lu, shifts, (shifts * self.initial + self.source)[None])
+        if matters:
+            return super()._transfer(z, derivative)
+        adjoint = lu.solve(self.probe[:, None].repeat(len(shifts), 1), transposed=True)
+        shifted, (state,) = adjoint * shifts, states
+        layers = [observe(self.probe, states)]
+        terms = shifted * (self.initial - state)
+        layers.append(np.array([terms[..., part].sum(axis=-1) for part in self.parts]))
+        if self.slopes:
+            layers.append(self._in_parameters(state, adjoint, shifted))
+        return np.concatenate(layers)
+
+    def _in_parameters(self, state: Array, adjoint: Array, shifted: Array) -> Array:
+        """yᵀ (Z u0' + f' − A' u) + probe' u for each of `slopes`. `shifted` is Z y."""
+        width, size = len(self.parts), state.shape[-1]
+        initial, source, matrix = (
+            np.array([getattr(slope, name) for slope in self.slopes])
+            for name in ("initial", "source", "matrix")
+        )
+        found = shifted @ initial.T + adjoint @ source.T
+        for offset in (np.flatnonzero(matrix.any(axis=(0, 2))) - width).tolist():
+            first, last = max(0, -offset), size - max(0, offset)
+            products = adjoint[..., first + offset : last + offset] * state[:, first:last]
+            found -= products @ matrix[:, width + offset, first:last].T
+        found = found.transpose(2, 0, 1)
+        if self.flows.size:
+            found += [observe(slope.probe, state[None])[0] for slope in self.slopes]
+        return found
 
     @cached_property
     def angle(self) -> float:
@@ -198,8 +235,6 @@ class Bands(FastSpace):
 
     def log_determinants(self, z: Array) -> Array:
         shifts, logs = self.shifts(z), []
-        for own in self, replace(self, matrix=_banded(self.assembly, 0 * self.assembly.coupling)):
-            factors, pivots = own._factors(shifts)
-            signs = np.where(pivots == np.arange(shifts.size), 1, -1)
-            logs.append(np.log(signs * factors[2 * len(self.parts)]).reshape(shifts.shape))
+        for own in self.matrix, _banded(self.assembly, 0 * self.assembly.coupling):
+            logs.append(BandedLU(own, shifts).log_pivots().reshape(shifts.shape))
         return np.sum(logs[0] - logs[1], axis=1, keepdims=True)

@@ -17,6 +17,12 @@ from ..checks import Array
 
 #: From right sides to solutions, both as (sides, shifts, unknowns).
 Solve = Callable[[Array], Array]
+#: Up to this many outputs, a dense probe is faster than a sparse one.
+FEW_OUTPUTS = 8
+
+# glibc hands freed memory back to the system, and the next solve then spends most of its time
+# touching fresh pages. Once it has freed a block this large, it keeps up to twice as much.
+np.empty(2**23, np.uint8)
 
 
 class Readout(NamedTuple):
@@ -93,6 +99,11 @@ class Space(Arrays, ABC):
         """Roughly how far the source drives each unknown by the time t, for the `rates` t^−α_k."""
         return np.abs(self.source) / (np.abs(self.diagonal) + rates @ self.members)
 
+    def sizes(self, rates: Array) -> Array:
+        """For each output, the size of the terms that it sums by then."""
+        reached = self.reach(rates) if np.count_nonzero(self.source) else 0
+        return np.asarray(abs(self.probe) @ (np.abs(self.initial) + reached))
+
     def shifts(self, z: Array) -> Array:
         """The diagonal of Z for each column of z, as (columns, unknowns)."""
         shifts = np.zeros((z.shape[1], self.initial.size), z.dtype)
@@ -129,6 +140,8 @@ class Space(Arrays, ABC):
 
 def observe(probe: Any, states: Array) -> Array:
     """From states as (sides, shifts, unknowns) to outputs as (sides, outputs, shifts)."""
+    if isinstance(probe, np.ndarray) and len(probe) <= FEW_OUTPUTS:
+        return (states @ probe.T).swapaxes(1, 2)
     columns = np.ascontiguousarray(states.reshape(-1, states.shape[-1]).T)
     outputs = (probe @ columns.view(float)).view(states.dtype)  # the probe is real
     return outputs.reshape(-1, *states.shape[:2]).swapaxes(0, 1)
@@ -143,13 +156,15 @@ def with_slopes(spaces: Sequence[AnySpace], steps: Iterable[float]) -> AnySpace:
     They are exact where the arrays are linear in the parameter.
     """
     (first, *others), slopes = spaces, []
+    names, unchanged = ["matrix", "initial", "source", "probe"], {}
+    if others and not first.flows.size:  # only an outflow's probe depends on the parameters
+        unchanged[names.pop()] = 0 * first.probe
     for other, step in zip(others, steps):
-        names = "matrix", "initial", "source", "probe"
         arrays = {name: (getattr(other, name) - getattr(first, name)) / step for name in names}
         readout = None
         if first.readout and other.readout:
             readout = Readout(*np.subtract(other.readout, first.readout) / step)
-        slopes.append(Arrays(readout=readout, **arrays))
+        slopes.append(Arrays(readout=readout, **arrays, **unchanged))
     return replace(first, slopes=tuple(slopes)) if slopes else first
 
 
