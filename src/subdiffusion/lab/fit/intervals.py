@@ -40,6 +40,8 @@ DISTINCT, PERMUTED = 0.02, 2e-3
 #: The ends for a run's own unknown can be foreseen from those for another run. Once that has come
 #: true for so many runs in a row, to this share of their distance, the rest need no profile.
 FORESEEN, FORESIGHT = 4, 0.06
+#: Linearised intervals whose ends agree to this share of their distance are the same.
+SAME = 0.01
 
 #: The fits at the ends of intervals, each with the position of the unknown whose end it is.
 Edges = list[tuple[int, Point]]
@@ -156,12 +158,17 @@ def _profile_end(
     return at(outer)
 
 
-def profile(misfit: Misfit, minimum: Point, level: float, ends: Array, edges: Edges) -> Array:
+def profile(
+    misfit: Misfit, minimum: Point, level: float, ends: Array, edges: Edges, done: list[Array]
+) -> Array:
     """`ends`, as (unknowns, 2), widened to span all around `minimum` that is below `level`.
 
     A profile for each of many runs would cost the square of their number. So the copies of a
     quantity are taken from the widest to the narrowest, and each shows how far an end departs
     from the linear model's. That `bend` shrinks in proportion to the interval.
+
+    Minima may also differ in one run alone. So `done` collects the linearised intervals of those
+    that have been profiled, and a run's own unknown is not profiled again where it has the same.
     """
     model, x, ends = misfit.model, minimum.x, ends.copy()
     units, sides = model.units(x), np.array([-1, 1])
@@ -169,6 +176,13 @@ def profile(misfit: Misfit, minimum: Point, level: float, ends: Array, edges: Ed
     reach, widths = covariance.errors, covariance.errors / units
     gaps = np.abs(x - model.bounds).min(axis=0)
     room = np.minimum(gaps, FIRST_STEP * units)
+    linearised = x + np.outer(sides, reach)
+    repeated = np.zeros(len(x), bool)
+    for earlier in done:
+        repeated |= model.separate & np.all(
+            np.abs(linearised - earlier) < SAME * np.minimum(reach, units), axis=0
+        )
+    done.append(linearised)
 
     def located(k: int) -> Array:
         move = covariance.rows(slice(k, k + 1))[0] / reach[k]
@@ -181,7 +195,7 @@ def profile(misfit: Misfit, minimum: Point, level: float, ends: Array, edges: Ed
 
     for quantity, copies in model.copies.items():
         bend, streak = np.zeros(2), 0
-        for k in sorted(copies, key=lambda k: -widths[k]):
+        for k in sorted((k for k in copies if not repeated[k]), key=lambda k: -widths[k]):
             own = x[k] + sides * reach[k] * (1 + bend * widths[k])
             smooth = quantity != "delay" and gaps[k] > GROWTH * reach[k]  # a delay has kinks
             if streak < FORESEEN or not smooth:
@@ -217,7 +231,8 @@ def profiles(
 ) -> tuple[Array, list[Point], Edges]:
     """Ends that span the intervals of all `minima`, the contenders among them, and `Edges`."""
     best, contenders, edges = minima[0], list[Point](), Edges()
-    ends = own = profile(misfit, best, level, np.column_stack([best.x, best.x]), edges)
+    done: list[Array] = []
+    ends = own = profile(misfit, best, level, np.column_stack([best.x, best.x]), edges, done)
     for other in minima[1:]:
         if _separate(misfit, other, [best, *contenders], variance):
             contenders.append(other)
@@ -225,7 +240,7 @@ def profiles(
             continue
         image = _permuted(other, best, own, variance)  # K alike components have K! such images
         if image is None:
-            ends = profile(misfit, other, level, ends, edges)
+            ends = profile(misfit, other, level, ends, edges, done)
         else:
             ends = _spanning(ends, image)
     return ends, contenders, edges

@@ -27,6 +27,8 @@ ROUGH, FINE = 1e-5, 1e-10
 #: In characteristic scales: a standard error above the first leaves room for other minima
 #: nearby, and below the second the data are so sharp that no mirror image could fit them as well.
 VAGUE, SHARP = 0.08, 1e-4
+#: In the same scales, an unknown that has moved less than this has not moved.
+UNMOVED = 2e-3
 #: A curve starts steeply, so the narrowest minima of a delay lie just before a reading. They are
 #: sought from the first share of the gap before it, and no nearer than the second, lest the
 #: descent lose sight of the reading.
@@ -141,17 +143,28 @@ def _exchange_constants(misfit: Misfit, found: list[Point], goal: float) -> None
     """Two rates in a chain give the same curve in either order, so try every two exchanged.
 
     If each run has both of its own, and that leads to another minimum, try one run at a time.
+    Where the shared unknowns have stayed put, the runs did not affect each other, and that
+    minimum already shows where each would go alone.
     """
     model, x = misfit.model, found[0].x
     for one, other in _constant_pairs(model):
         pairs = (
             [([i], [j]) for i, j in zip(one, other)] if len(one) == len(other) else [(one, other)]
         )
-        known = len(found)
+        known = list(found)
         visit(misfit, _exchanged(model, x, pairs), found, ROUGH, goal)
-        if len(pairs) > 1 and len(found) > known:
-            for pair in pairs:
+        if len(pairs) == 1 or len(found) == len(known):
+            continue
+        (reached,) = (point.x for point in found if point not in known)
+        near = UNMOVED * model.units(x)
+        independent = np.all((np.abs(reached - x) < near) | model.separate)
+        runs = [parameter.run for parameter in model.parameters]
+        for pair in pairs:
+            alone = np.where([run == runs[pair[0][0]] for run in runs], reached, x)
+            if not independent:
                 visit(misfit, _exchanged(model, x, [pair]), found, ROUGH, goal)
+            elif not any(np.all(np.abs(alone - point.x) < near) for point in found):
+                visit(misfit, [alone], found, ROUGH, goal)
 
 
 def _across_readings(misfit: Misfit, found: list[Point], j: int) -> None:
