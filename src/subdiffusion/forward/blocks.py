@@ -17,7 +17,7 @@ class Blocks(FastSpace):
     """`matrix` is (blocks, n, n), and a state is an array (n, blocks) laid flat.
 
     Attributes:
-        coupling: (n, n): each block is diag(rates of diffusion) − coupling.
+        coupling: (1 or blocks, n, n): each block is diag(rates of diffusion) − coupling.
         owner: (n,): the component of each row of a block, in increasing order.
     """
 
@@ -76,7 +76,7 @@ class Blocks(FastSpace):
     @cached_property
     def _angles(self) -> Array:
         members = self.owner == np.arange(len(self.parts))[:, None]
-        return angles(self.matrix, self.coupling[None], members)
+        return angles(self.matrix, self.coupling, members)
 
     @cached_property
     def angle(self) -> float:

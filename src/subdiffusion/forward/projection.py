@@ -13,7 +13,9 @@ from .blocks import Blocks
 from .space import Solve
 
 #: An unknown is slow if its diagonal entry is below this many times the size of the coupling.
-DOMINANCE = 3
+DOMINANCE = 2
+#: Sweeps between two tests of convergence, and the relative change that is only rounding.
+SWEEPS, CONVERGED = 3, 1e-14
 
 
 class Reduced(Blocks):
@@ -29,11 +31,12 @@ class Reduced(Blocks):
         size = np.linalg.norm(self.matrix[0] - np.diag(self.diagonal), 2)
         return np.flatnonzero(self.diagonal < DOMINANCE * size)
 
-    def solver(self, z: Array) -> Solve:
+    def solver(self, z: Array, error: float = CONVERGED) -> Solve:
         """Block Jacobi sweeps, which treat all shifts in one matrix product.
 
         Diffusion dominates the coupling for all but a few slow unknowns, so that beats a
-        factorisation for each shift. Shifts at which the sweeps stall are factorised after all.
+        factorisation for each shift. A shift is done once a sweep changes it by less than `error`.
+        Those at which the sweeps stall are factorised after all.
         """
         if not np.iscomplexobj(z):  # one step of L1
             return super().solver(z)
@@ -45,28 +48,30 @@ class Reduced(Blocks):
         inverses = np.linalg.inv(matrix[np.ix_(slow, slow)] + slow_shifts)
         starts = [part.start for part in self.parts]
 
-        def relax(right: Array) -> Array:
-            result = right * damping
-            result[slow] = (inverses @ right[slow].swapaxes(0, 1)).swapaxes(0, 1)
-            return result
+        def relax(right: Array, damping: Array, inverses: Array) -> Array:
+            solved = inverses @ right[slow].swapaxes(0, 1)
+            right *= damping
+            right[slow] = solved.swapaxes(0, 1)
+            return right
+
+        def sizes(states: Array) -> Array:
+            return np.maximum.reduceat(np.abs(states), starts)
 
         def solve(sides: Array) -> Array:
-            sources = np.ascontiguousarray(sides.T, complex)
-            states, gain = relax(sources), np.inf
-            for _ in range(25):
-                for _ in range(3):
-                    before = states
-                    coupled = (links @ before.reshape(len(links), -1).view(float)).view(complex)
-                    states = relax(coupled.reshape(before.shape) + sources)
-                change, size = (
-                    np.maximum.reduceat(np.abs(array), starts)
-                    for array in (states - before, states)
-                )
-                change = (change / np.maximum(size, 1e-300)).max(axis=(0, 2))
-                if not np.any((change > 1e-14) & (change < gain / 2)):
-                    break
-                gain = change
-            for j in np.flatnonzero(~(change < 1e-13)):
+            sources = np.array(sides.T, complex, order="C")
+            states = relax(sources.copy(), damping, inverses)
+            changes, active = np.full(z.shape[1], np.inf), np.arange(z.shape[1])
+            while active.size:
+                term, blocks = states.take(active, 1), (damping.take(active, 1), inverses[active])
+                driving = sources.take(active, 1)
+                for _ in range(SWEEPS):
+                    before = term
+                    term = (links @ before.reshape(len(links), -1).view(float)).view(complex)
+                    term = relax(term.reshape(before.shape) + driving, *blocks)
+                change = (sizes(term - before) / np.maximum(sizes(term), 1e-300)).max(axis=(0, 2))
+                going = (change > error) & (change < changes[active] / 2)
+                states[:, active], changes[active], active = term, change, active[going]
+            for j in np.flatnonzero(~(changes < 10 * error)):
                 states[:, j] = np.linalg.solve(matrix + np.diag(shifts[:, j]), sources[:, j])
             return states.T
 
@@ -108,7 +113,7 @@ def projected(
     owner = np.repeat(np.arange(len(bases)), [len(basis) for basis in bases])
     values, sources, fluxes = map(amplitudes, (assembly.values, assembly.sources, assembly.fluxes))
     fields = values, sources, (points @ rotation)[..., None], fluxes
-    return Reduced.of(assembly, (np.diag(rates) - coupling)[None], coupling, owner, fields)
+    return Reduced.of(assembly, (np.diag(rates) - coupling)[None], coupling[None], owner, fields)
 
 
 def is_symmetric(assembly: Assembly) -> bool:

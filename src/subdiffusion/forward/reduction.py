@@ -18,7 +18,7 @@ from scipy.linalg import block_diag
 from ..checks import AccuracyError, Array
 from .assembly import Assembly
 from .laplace import Contour
-from .projection import Reduced, Subspace, diagonalised, is_symmetric, projected
+from .projection import CONVERGED, Reduced, Subspace, diagonalised, is_symmetric, projected
 from .space import observe
 from .sparse_lu import factorise
 
@@ -30,6 +30,8 @@ VALUE_FLOOR, FLUX_FLOOR = 1e-2, 1e-6
 MAX_BASIS, MAX_STORED = 800, 250_000_000
 #: Directions added per shift, system and round, and the ratio of one shift to the last.
 SHIFTS_A_ROUND, SPACING = 3, 30.0
+#: The trial curves are solved for to this share of the tolerance.
+SOLVE_SHARE = 1e-3
 
 Solve = Callable[[Array], Array]
 
@@ -166,12 +168,13 @@ def _reduce(assembly: Assembly, first: float, last: float, tol: float) -> tuple[
         galerkin.extend(k, np.array(seeds))
 
     limit = min(MAX_BASIS, MAX_STORED // assembly.values.size)
+    enough = max(CONVERGED, SOLVE_SHARE * tol)
     earlier_values: Array = np.zeros(1)
     earlier, error, passes = None, np.inf, 0
     while max(map(len, galerkin.bases)) <= limit:
         blocks, rotation = galerkin.blocks()
         starts = [part.start for part in blocks.parts[1:]]
-        states = blocks.solver(z)((blocks.shifts(z) * blocks.initial + blocks.source)[None])
+        states = blocks.solver(z, enough)((blocks.shifts(z) * blocks.initial + blocks.source)[None])
         values = observe(blocks.probe, states)[0]
         if blocks.readout:
             values += blocks.readout.offset[:, None]
@@ -191,7 +194,7 @@ def _reduce(assembly: Assembly, first: float, last: float, tol: float) -> tuple[
         need = blame.max(axis=0)
         strengths = random.standard_normal(blame.shape) * np.sqrt(blame / (need + 1e-300))
         adjoint = replace(blocks, matrix=blocks.matrix.mT)
-        states = adjoint.solver(z)((strengths.T @ blocks.probe)[None])
+        states = adjoint.solver(z, enough)((strengths.T @ blocks.probe)[None])
         dual = np.split(rotation @ states[0].T, starts)
         sides = [
             (primal, assembly.coupling, np.zeros_like(strengths)),
