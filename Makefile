@@ -8,6 +8,9 @@ PIP := $(BIN)/python -m pip install --disable-pip-version-check
 COMPILE := $(BIN)/uv pip compile --quiet --no-annotate --python-version 3.11.0
 LOCK := $(COMPILE) pyproject.toml --group build --universal --custom-compile-command "make lock"
 
+# Without its cache of bytecode, each notebook and each worker would compile the package anew.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: book lab test test-quick bench bench-record calibrate notebooks lint install install-book lock check-pins
 
 book: $(BOOK_READY)

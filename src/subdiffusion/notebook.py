@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .book.builder import sources
+from .book import sources
 from .checks import suggestion
 from .paper.parameters import literal
 from .paper.tables import NAMES, TableExperiment, names_of

@@ -16,7 +16,7 @@ from typing import Any
 import joblib
 
 from ..disk import PathLike, write_atomically
-from . import short
+from . import short, sources
 
 PARTS = ("_config.yml", "_toc.yml", "index.ipynb", "book", "notebooks", "examples")
 TOOLS = (
@@ -39,12 +39,6 @@ class BuildError(RuntimeError):
     """The book was not built. Any earlier build is still in place."""
 
 
-def sources() -> Path:
-    """The book's sources: inside an installed package, or else around a checkout of it."""
-    package = Path(__file__).resolve().parents[1]
-    return package / "_book" if (package / "_book").is_dir() else package.parents[1]
-
-
 def _environment(work: Path) -> dict[str, str]:
     """Notebooks run in this very Python, whatever kernels the user has registered."""
     command = [sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}"]
@@ -59,7 +53,8 @@ def _environment(work: Path) -> dict[str, str]:
 
 def _sphinx(folder: Path, log: Path, env: dict[str, str]) -> None:
     """Build the pages from the executed notebooks, with the output in `log`."""
-    launch = "from jupyter_book.cli.main import main; main()"
+    # Sphinx keeps most of what it makes. Looking for garbage less often saves a fifth of its time.
+    launch = "import gc; gc.set_threshold(100_000); from jupyter_book.cli.main import main; main()"
     command = [sys.executable, "-c", launch, "build", ".", "-W", "--keep-going"]
     with open(log, "wb") as file:
         status = subprocess.call(

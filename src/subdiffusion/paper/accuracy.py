@@ -27,7 +27,7 @@ class Trial:
 def _trial(example: Example, size: int, times: Array, solve: Callable[[], Array]) -> Trial:
     exact = Forward(example.system, times, POINT, "laplace")(example.true_orders)
     errors = np.abs(solve().reshape(exact.shape) / exact - 1)
-    seconds = min(timeit.repeat(solve, number=1, repeat=5))
+    seconds = min(timeit.repeat(solve, number=1, repeat=3))
     return Trial(size, float(errors.max()), float(errors[-1].max()), seconds)
 
 
