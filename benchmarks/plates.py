@@ -64,6 +64,20 @@ def dosed():
     return checked(partial(sd.fit_orders, system, data, tied=TIED))
 
 
+def subjects():
+    """Twelve runs of ten values of the second of two compartments, each at times of its own."""
+    random, typical = np.random.default_rng(0), {"ka": 1.5, "k": 0.08, "dose": 10}
+    system = sd.System(None, [["-ka", 0], ["ka", "-k"]], ["dose", 0], parameters=typical)
+    times, clean = np.geomspace(0.25, 24, 10) * random.uniform(0.9, 1.1, (12, 10)), []
+    for own in times:
+        values = {name: x * np.exp(0.3 * random.normal()) for name, x in typical.items()}
+        forward = sd.Forward(replace(system, parameters=values), own, scheme="laplace")
+        clean.append(forward([ORDER] * 2)[:, 1])
+    runs = np.arange(12).repeat(10)
+    data = sd.Observations(times.ravel(), noisy(np.ravel(clean)), components=[1], runs=runs)
+    return checked(partial(sd.fit_orders, misguessed(system), data, each_run=[*typical], tied=TIED))
+
+
 def bead():
     """Uptake by a sphere that binds in its core."""
     coupling = [["-kon * (r < 0.8)", "koff"], ["kon * (r < 0.8)", "-koff"]]
@@ -84,6 +98,7 @@ def laboratory_fits():
         "96 runs of 30 values, a named amplitude for each": plate(96),
         "the same with 384 runs": plate(384),
         "12 runs of two compartments with known doses": dosed(),
+        "12 runs of two compartments, each with its own rates, amount and times": subjects(),
         "a bead that binds in its core": bead(),
     }
     for work, fit in works.items():

@@ -5,6 +5,7 @@ rule is a combination of the 2^K products of distinct z_k, with coefficients tha
 on the orders. An evaluation is then two real matrix products and one division, with no pivots.
 """
 
+from functools import cache
 from itertools import combinations
 
 import numpy as np
@@ -37,61 +38,96 @@ def _determinants(rows: Array) -> tuple[Array, Array]:
     return without[-1], np.array([(-1) ** (count - 1 - k) * without[k] for k in range(count)])
 
 
+@cache
+def _masks(count: int) -> Array:
+    """As (1 + K, 2^K): all products, and then those with z_k, which z_k ∂/∂z_k keeps."""
+    contains = np.arange(2**count) >> np.arange(count)[:, None] & 1
+    return np.vstack([np.ones(2**count), contains])
+
+
+def _products(z: Array) -> Array:
+    products = np.empty((2 ** len(z), z.shape[1]), complex)
+    products[0] = 1
+    for k, factor in enumerate(z):
+        np.multiply(products[: 2**k], factor, out=products[2**k : 2 ** (k + 1)])
+    return products
+
+
+def _times(real: Array, values: Array) -> Array:
+    """A real matrix times a complex one, at half the cost of a complex product."""
+    return (real @ values.view(float)).view(complex)
+
+
 class Cramer:
     """G(z) = Σ_m probe[..., m] (Z + A_m)⁻¹ (Z u0_m + f_m).
 
     Args:
         rows: As (K, K + 1, 2, layers, blocks); see `_determinants`.
-        probe: As (outputs, K, layers, blocks). In both, the first layer is the value, and any
-            others are its slopes in parameters.
+        probe: As (outputs, K, layers, blocks), or None to read every component as it is. In both,
+            the first layer is the value, and any others are its slopes in parameters.
     """
 
-    def __init__(self, rows: Array, probe: Array) -> None:
-        count, self.changes, blocks = len(rows), rows.shape[-2] - 1, rows.shape[-1]
-        if self.changes:
-            rows, probe = (a[..., :1, :] + 1j * IMAGINARY * a[..., 1:, :] for a in (rows, probe))
-        denominator, solved = _determinants(rows)
-        numerator = np.einsum("kslm,oklm->lsom", solved, probe)
-        denominator = denominator.transpose(1, 2, 0)
-        self.denominator = np.ascontiguousarray(denominator[0].real)
-        self.numerator = np.ascontiguousarray(numerator[0].real).reshape(-1, blocks)
-        if self.changes:
-            self.slopes = (
-                denominator.imag / IMAGINARY,
-                numerator.imag.reshape(-1, blocks) / IMAGINARY,
-            )
-        # z_k ∂/∂z_k keeps the products that contain z_k and drops the others.
-        contains = np.arange(2**count) >> np.arange(count)[:, None] & 1
-        self.masks = np.vstack([np.ones(2**count), contains])[..., None]
+    def __init__(self, rows: Array, probe: Array | None) -> None:
+        def moved(layers: Array) -> Array:
+            if layers.shape[-2] == 1:
+                return layers
+            return layers[..., :1, :] + 1j * IMAGINARY * layers[..., 1:, :]
+
+        def split(terms: Array) -> Array:
+            if not np.iscomplexobj(terms):
+                return np.ascontiguousarray(terms)
+            return np.concatenate([terms[:1].real, terms.imag / IMAGINARY])
+
+        denominator, solved = _determinants(moved(rows))
+        if probe is None:
+            numerator = solved.transpose(2, 1, 0, 3)
+        else:
+            numerator = np.einsum("kslm,oklm->lsom", solved, moved(probe))
+        #: As (layers, blocks, products) and (layers, products, outputs, blocks).
+        self.denominator = np.ascontiguousarray(split(denominator.transpose(1, 2, 0)))
+        self.numerator = np.ascontiguousarray(split(numerator))
 
     def __call__(self, z: Array, derivative: bool) -> Array:
-        products = np.empty((2 ** len(z), z.shape[1]), complex)
-        products[0] = 1
-        for k, factor in enumerate(z):
-            np.multiply(products[: 2**k], factor, out=products[2**k : 2 ** (k + 1)])
+        """As `Space.transfer`. Summing over the blocks first keeps the arrays small."""
+        products, masks = _products(z), _masks(len(z))
 
         def terms(numerator: Array, weights: Array) -> Array:
             """Sums over the blocks, as (layers, products, outputs, nodes)."""
-            sums = (numerator @ weights.view(float)).view(complex)
-            shape = -1, len(products), len(self.numerator) // len(products), z.shape[1]
-            return sums.reshape(shape) * products[:, None]
+            sums = _times(numerator.reshape(-1, numerator.shape[-1]), weights)
+            sums = sums.reshape(-1, *self.numerator.shape[1:3], z.shape[1])
+            sums *= products[:, None]
+            return sums
 
-        kept = self.masks * products if derivative else products[None]
-        weights = (self.denominator @ kept.view(float)).view(complex)
+        bottom = self.denominator[:1]
+        if derivative:
+            bottom = np.concatenate([bottom * masks[:, None], self.denominator[1:]])
+        weights = _times(bottom, products)
         inverse = np.reciprocal(weights[0], out=weights[0])
         if not derivative:
-            return terms(self.numerator, weights).sum(axis=1)
+            return terms(self.numerator[0], weights).sum(axis=1)
 
         # The quotient rule: (N / D)' = N' / D − N D' / D².
-        square = inverse * inverse
-        weights[1:] *= square
-        parts = terms(self.numerator, weights)
+        weights[1:] *= inverse * inverse
+        parts = terms(self.numerator[0], weights)
         result = parts.sum(axis=1)
-        leading = self.masks[1:, :, 0] @ parts[0].reshape(len(products), -1)
-        result[1:] = leading.reshape(result[1:].shape) - result[1:]
-        if not self.changes:
-            return result
-        weights = (self.slopes[0] @ products.view(float)).view(complex)
-        weights *= square
-        slopes = terms(self.slopes[1], inverse) - terms(self.numerator, weights)
-        return np.concatenate([result, slopes.sum(axis=1)])
+        leading = _times(masks[1:], parts[0].reshape(len(products), -1)).reshape(
+            -1, *result.shape[1:]
+        )
+        if len(self.numerator) > 1:
+            leading = np.concatenate([leading, terms(self.numerator[1:], inverse).sum(axis=1)])
+        result[1:] = leading - result[1:]
+        return result
+
+    def apart(self, z: Array, derivative: bool) -> Array:
+        """Each block's own part of G, as (layers, blocks, outputs, nodes)."""
+        both = [self.denominator[:, :, None], self.numerator.transpose(0, 3, 2, 1)]
+        layers = np.concatenate(both, axis=2)
+        in_orders = layers[0] * _masks(len(z))[:, None, None]
+        layers = np.concatenate([in_orders, layers[1:]]) if derivative else layers[:1]
+        values = _times(layers.reshape(-1, 2 ** len(z)), _products(z)).reshape(
+            *layers.shape[:3], -1
+        )
+        values *= 1 / values[0, :, :1]
+        bottom, top = values[:, :, :1], values[:, :, 1:]
+        top[1:] -= top[0] * bottom[1:]
+        return top

@@ -32,6 +32,8 @@ MAX_WEIGHTS = 4_000_000_000
 MANY = 2000
 #: On [t, 2t], and with analyticity for |arg t| ≤ π/3, each point gains a factor of five.
 POINTS = 20
+#: Up to this angle of A, a contour that serves all orders needs no more than six times the nodes.
+SECTORIAL = 5 * np.pi / 12
 
 #: From the last time of a window to (shift, opening): no pole has |arg(s − shift)| < π/2 + opening.
 Sector = Callable[[float], tuple[float, float]]
@@ -160,9 +162,9 @@ class Laplace:
 
     def fixed_contour(self, guide: FastSpace) -> tuple[Contour, Panels | None] | None:
         """A contour that serves all orders, if the numerical range of A guarantees one."""
-        twelfths = math.ceil(guide.angle / (np.pi / 12) - 1e-9)  # rounded so contours are reused
-        if twelfths > 5:
+        if guide.angle > SECTORIAL:
             return None
+        twelfths = math.ceil(guide.angle / (np.pi / 12) - 1e-9)  # rounded so contours are reused
         if (fixed := self.contours.get(twelfths)) is None:
             opening = (6 - twelfths) * np.pi / 12
             # The curve is analytic for |arg t| < opening.

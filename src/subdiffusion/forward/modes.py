@@ -44,20 +44,26 @@ class Modal(Blocks):
     @cached_property
     def _angles(self) -> Array:
         matrix = symmetrised(self.matrix)
-        coupling = self.coupling[None] if matrix is self.matrix else np.zeros((1, 1, 1))
+        coupling = self.coupling if matrix is self.matrix else np.zeros((1, 1, 1))
         return angles(matrix, coupling, np.eye(len(self.parts)))
 
-    @cached_property
-    def _cramer(self) -> Cramer:
+    def _rows(self) -> Array:
+        """The `rows` of `Cramer`."""
         layers, (blocks, count, _) = [self, *self.slopes], self.matrix.shape
         rows = np.zeros((count, count + 1, 2, len(layers), blocks))
-        rows[range(count), range(count), 1, 0] = 1
+        for k in range(count):
+            rows[k, k, 1, 0] = 1
         for j, layer in enumerate(layers):
             rows[:, :-1, 0, j] = layer.matrix.transpose(1, 2, 0)
             rows[:, -1, 0, j] = layer.source.reshape(count, blocks)
             rows[:, -1, 1, j] = layer.initial.reshape(count, blocks)
-        probe = np.stack([layer.probe.reshape(-1, count, blocks) for layer in layers], axis=2)
-        return Cramer(rows, probe)
+        return rows
+
+    @cached_property
+    def _cramer(self) -> Cramer:
+        shape = -1, len(self.parts), len(self.matrix)
+        probes = np.array([layer.probe.reshape(shape) for layer in (self, *self.slopes)])
+        return Cramer(self._rows(), probes.transpose(1, 2, 0, 3))
 
     def _transfer(self, z: Array, derivative: bool) -> Array:
         if len(z) > MAX_COMPONENTS:
@@ -103,7 +109,9 @@ class Modes:
             for sizes, least in (np.abs(fed), SILENT), (np.abs(read), UNREAD):
                 self.keep &= (sizes > least * sizes.max(axis=1, keepdims=True)).any(axis=0)
             self.keep[0] |= not self.keep.any()
-        self.rates, self.mask = rates[self.keep], (alive[:, None] & alive[..., None])[self.keep]
+        self.mask = 1.0 * (alive[:, None] & alive[..., None])[self.keep]
+        #: The blocks for diffusivities of 1 and no coupling.
+        self.diffusing = rates[self.keep, None, None] * np.eye(len(mobile)) * self.mask
         self.points = np.repeat(points[:, None, self.keep], len(mobile), axis=1)
         self._last: tuple[tuple[Array, ...], Modal] | None = None
 
@@ -153,14 +161,14 @@ class Modes:
 
     def project(self, assembly: Assembly) -> Modal:
         """Fields that the assembly took over from the last one keep their amplitudes."""
-        diffusion = np.diag([term.weight for term in assembly.diffusion])
-        coupling = np.array([[term.weight for term in row] for row in assembly.links])
-        matrix = (self.rates[:, None, None] * diffusion - coupling) * self.mask
+        diffusion = [term.weight for term in assembly.diffusion]
+        coupling = np.array([[[term.weight for term in row] for row in assembly.links]])
+        matrix = self.diffusing * diffusion - self.mask * coupling
         fields = assembly.values, assembly.sources, assembly.fluxes
         if (last := self._last) and all(map(operator.is_, fields, last[0])):
             return replace(last[1], matrix=matrix, coupling=coupling, readout=assembly.readout)
         values, sources, fluxes = map(self._amplitudes, fields)
         amplitudes = values, sources, self.points, fluxes
-        space = Modal.of(assembly, matrix, coupling, np.arange(len(coupling)), amplitudes)
+        space = Modal.of(assembly, matrix, coupling, np.arange(len(diffusion)), amplitudes)
         self._last = fields, space
         return space

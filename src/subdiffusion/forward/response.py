@@ -4,7 +4,7 @@ This is the one place where that choice is made: see `Response.fast`, `space` an
 """
 
 import copy
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -13,10 +13,10 @@ import numpy as np
 
 from ..checks import AccuracyError, Array
 from ..problem.parameters import Values
-from . import l1
+from . import l1, vessels
 from .assembly import Assembly, nonzero, steps_in
 from .bands import Bands, is_stiff
-from .laplace import disagreement
+from .laplace import SECTORIAL, disagreement
 from .layout import Layout
 from .modes import Modal, Modes
 from .projection import Reduced
@@ -73,6 +73,25 @@ class Response:
         """On another schedule, with the spaces that have been made so far."""
         other = copy.copy(self)
         vars(other).update(schedule=schedule)
+        return other
+
+    def side_by_side(self, settings: Sequence[Values], varied: Sequence[str]) -> "Response | None":
+        """For a vessel with each of `settings`, unless one of them needs a contour of its own."""
+        system = self.layout.system
+        steps = [steps_in(system, values, varied) for values in settings]
+        values, moves = (
+            {name: np.array([own[name] for own in rows]) for name in rows[0]}
+            for rows in (settings, steps)
+        )
+        with np.errstate(all="ignore"):
+            space = vessels.side_by_side(system, values, moves)
+        layers = (
+            own.matrix.sum() + (own.initial + own.source).sum() for own in (space, *space.slopes)
+        )
+        if not np.isfinite(sum(layers)) or space.angle > SECTORIAL:
+            return None
+        other = replace(self)
+        vars(other).update(space=space, fast=space)
         return other
 
     @cached_property

@@ -1,6 +1,5 @@
 """`Forward`: set up once, then turn orders into curves."""
 
-import copy
 import warnings
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
@@ -190,6 +189,10 @@ class Forward:
     def layers(self, orders: Any, derivative: bool) -> Array:
         """The solution as (times, 1, outputs). With `derivative`, its slopes follow on axis 1."""
         orders = checks.order_vector("orders", orders, self.system.components)
+        return self._layers(orders, derivative)
+
+    def _layers(self, orders: Array, derivative: bool) -> Array:
+        """`layers`, for orders that need no check."""
         first, *others = [response.layers(orders, derivative) for response in self._responses]
         return sum(others, first)[:, : 1 + len(orders) + self._slopes]
 
@@ -201,8 +204,8 @@ class Forward:
     def _sizes(self, orders: Any) -> Array:
         """For each output, the size of the terms that it sums. Rounding is a share of that."""
         rates = (self.times[-1] or 1.0) ** -np.asarray(orders, float)
-        spaces = [response.space for response in self._responses]
-        return np.sum([abs(s.probe) @ (np.abs(s.initial) + s.reach(rates)) for s in spaces], 0)
+        first, *others = [response.space.sizes(rates) for response in self._responses]
+        return sum(others, first)
 
     def doubt(self, orders: Any) -> str:
         """Why the curve may be far from the true one at these orders, if that is known."""
@@ -233,6 +236,25 @@ class Forward:
         every = {**self._values, **values}
         return self._of(responses, _values=every, _slopes=len(values) if slopes else 0)
 
+    def _side_by_side(
+        self, settings: Sequence[Values], names: Sequence[str], slopes: bool
+    ) -> "Forward | None":
+        """`with_values` for many vessels at once, or None if they must be solved one by one.
+
+        Each setting holds all values, of which `names` are new, and all have the same delay. The
+        outputs of the result's `layers` run over the vessels.
+        """
+        responses = self._responses
+        if "delay" in names:
+            responses = self._rescheduled(delay=settings[0]["delay"])
+        varied = [name for name in names if slopes and name != "delay"]
+        made = [other for own in responses if (other := own.side_by_side(settings, varied))]
+        return self._of(made, _slopes=slopes * len(names)) if len(made) == len(responses) else None
+
+    def _at(self, times: Array) -> "Forward":
+        """The same at other sorted times, reusing the set-up."""
+        return self._of(self._rescheduled(times=times))
+
     def _current_values(self) -> dict[str, float]:
         """The system's guesses, and over them all that `with_values` has set."""
         return {**self.system.starts, **self._values}
@@ -255,7 +277,7 @@ class Forward:
 
     def thinned(self, rows: Array) -> "Forward":
         """The same at `times[rows]`, reusing the set-up. L1 then takes longer steps."""
-        return self._of(self._rescheduled(times=self.times[rows]))
+        return self._at(self.times[rows])
 
     def _hastened(self, speed: float) -> "Forward":
         """The same with everything `speed` times as fast, and so at times that much later."""
@@ -300,10 +322,11 @@ class Forward:
         return isinstance(self._responses[0].basis, Reduction)
 
     def _of(self, responses: Sequence[Response], **fields: Any) -> "Forward":
-        other = copy.copy(self)
+        other = object.__new__(type(self))
+        vars(other).update(vars(self), _responses=responses, times=responses[0].schedule.times)
+        vars(other).update(fields)
         for name in "shape", "_on_other_mesh":
             vars(other).pop(name, None)
-        vars(other).update(fields, _responses=responses, times=responses[0].schedule.times)
         return other
 
     def _rescheduled(self, **fields: Any) -> list[Response]:

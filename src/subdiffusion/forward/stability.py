@@ -62,6 +62,8 @@ def symmetrised(matrices: Array) -> Array:
     is negative, both entries may be replaced by its root, and the sectorial condition holds with
     an angle of 0 unless the system grows. That covers binding, and chains of compartments.
     """
+    if matrices.shape[-1] == 1:
+        return matrices
     linked, products = np.asarray(matrices.any(axis=0)), matrices * matrices.mT
     if products.min() < 0 or not _is_forest(tuple(map(tuple, (linked | linked.T).tolist()))):
         return matrices
@@ -74,6 +76,8 @@ def angles(matrices: Array, coupling: Array, members: Array) -> Array:
     `coupling` is the part of them that may be unsymmetric, as a stack of one or of as many, and
     `members` says which rows belong to each component. All bounds hold in one scaling of those.
     """
+    if matrices.shape[-1] == 1:
+        return np.where(matrices.ravel() >= 0, 0, np.pi)
     skew = (coupling - coupling.mT) / 2
     spin = np.linalg.norm(skew, 2, axis=(1, 2)) if skew.any() else 0.0
     slack = ROUNDING * np.abs(matrices).max(axis=(1, 2)) + 1e-300

@@ -111,6 +111,8 @@ class Observations:
 
     def _rows_of_runs(self) -> list[Array]:
         """The rows of each run, in the order of time."""
+        if self._run_count == 1:
+            return [np.arange(len(self.times))]
         counts = np.bincount(self._run_of_row, minlength=self._run_count)
         return np.split(np.argsort(self._run_of_row, kind="stable"), np.cumsum(counts)[:-1])
 

@@ -50,9 +50,9 @@ def _trust_region_step(jacobian: Array, residual: Array, radius: float) -> Array
     left, singular, right, _ = dgesvd(jacobian, full_matrices=False)  # twice as fast as NumPy's
     downhill = -singular * (residual @ left)
     curvature = singular**2 + (1e-14 * singular[0]) ** 2 + 1e-300  # a flat direction gets no step
-    while (length := np.linalg.norm(step := downhill / curvature)) > SLACK * radius:
+    while (length := math.hypot(*(step := downhill / curvature).tolist())) > SLACK * radius:
         # Levenberg's damping, raised by Newton's method until the step is short enough.
-        curvature = curvature + (length / radius - 1) / np.sum((step / length) ** 2 / curvature)
+        curvature = curvature + (length / radius - 1) / ((step / length) ** 2 / curvature).sum()
     return step @ right
 
 
@@ -61,21 +61,21 @@ def _step(model: Model, point: Point, moving: Array, units: Array, radius: float
     following = moving & (model.linear | model.separate)
     searched, sparsity = moving & ~following, point.jacobian.sparsity
     step = np.zeros(len(moving))
-    jacobian = point.jacobian.columns[:, ~sparsity.separate][:, searched[sparsity.shared]]
+    jacobian = point.jacobian.columns.take(sparsity.shared_columns[searched[sparsity.shared]], 1)
     jacobian, residual = jacobian * units[searched], point.residual
     if following.any():
         # Their own part of the step shortens with the region, so that it too can be trusted.
         damping, share = None, min(1, radius / FIRST_RADIUS)
-        if np.any(following & ~model.linear):
+        if (following & ~model.linear).any():
             # With λ = |gradient| / radius, no run's own step is much longer than the radius.
             gradient = np.abs(residual @ point.jacobian) * units
             damping, share = np.sqrt(gradient / radius) / units, 1
-        problem = np.column_stack([jacobian, residual])
+        problem = np.concatenate([jacobian, residual[:, None]], axis=1)
         response, problem = point.jacobian.solve(following, problem, damping)
         jacobian, residual = problem[:, :-1], problem[:, -1]
     move = _trust_region_step(jacobian, residual, radius) if searched.any() else np.empty(0)
     if following.any():
-        step = -response @ np.append(move, share)
+        step = -response @ np.concatenate([move, [share]])
     step[searched] = move * units[searched]
     return step
 
@@ -98,8 +98,8 @@ def _bounded_step(misfit: Misfit, point: Point, free: Array, bounds: Array, radi
 
 def _shortened(x: Array, step: Array, bounds: Array) -> Array:
     """Where the step ends, or first meets a bound."""
-    if np.all((bounds[0] < x + step) & (x + step < bounds[1])):
-        return x + step
+    if ((bounds[0] < (end := x + step)) & (end < bounds[1])).all():
+        return end
     ahead = np.where(step < 0, bounds[0], bounds[1])
     shares = np.where(step != 0, (ahead - x) / step, np.inf)
     share = min(1.0, shares.min())
@@ -162,14 +162,14 @@ def descend(
     bounds = misfit.model.bounds if bounds is None else bounds
     free, searched = np.arange(len(x)) != hold, ~misfit.model.linear
     point, radius = misfit.projected(x.clip(*bounds), hold), FIRST_RADIUS
-    units, costs = misfit.model.units(x)[searched], [point.cost]
-    separate = misfit.model.separate[searched]
+    units, costs, separate = misfit.model.units(x), [point.cost], misfit.model.separate
+    shared, own = ((searched & kind).nonzero()[0].tolist() for kind in (~separate, separate))
     negligible = (NEGLIGIBLE * misfit.rounding) ** 2
 
     def distance(change: Array) -> float:
         """Of the runs' own unknowns, only the one that moves most counts."""
-        moves = np.abs(change[searched] / units)
-        return math.hypot(*moves[~separate], moves[separate].max(initial=0))
+        moves = (change / units).tolist()
+        return math.hypot(*(moves[j] for j in shared), max((abs(moves[j]) for j in own), default=0))
 
     for _ in range(MAX_STEPS):
         if not known and point.cost > FAR_OFF * goal and _out_of_reach(misfit, point, free, goal):

@@ -76,6 +76,10 @@ class Sparsity:
         """Those of the others."""
         return self.positions[0, ~self.separate]
 
+    @cached_property
+    def shared_columns(self) -> Array:
+        return np.flatnonzero(~self.separate)
+
     def split(self, column: int) -> "Sparsity":
         """With an unknown for each run in this column. They come after all others."""
         positions, separate = self.positions.copy(), self.separate.copy()
@@ -179,6 +183,8 @@ class Jacobian:
         return Jacobian(self.columns * np.append(factors, 0)[self.sparsity.places], self.sparsity)
 
     def __matmul__(self, step: Array) -> Array:
+        if not self.sparsity.own.size:
+            return self.columns @ step[self.sparsity.shared]
         return np.einsum("ij,ij->i", self.columns, np.append(step, 0)[self.sparsity.places])
 
     def __rmatmul__(self, vector: Array) -> Array:
@@ -204,7 +210,7 @@ class Jacobian:
         """
         sparsity, own = self.sparsity, self.sparsity.own
         kept = chosen[sparsity.shared]
-        shared = self.columns[:, ~sparsity.separate][:, kept]
+        shared = self.columns.take(sparsity.shared_columns[kept], axis=1)
         solution = np.zeros((sparsity.size + 1, sides.shape[1]))
         if not (own.size and np.append(chosen, False)[own].any()):
             solution[sparsity.shared[kept]] = found = least_squares(shared, sides)

@@ -1,5 +1,6 @@
 """Weighted residuals and their Jacobian: the least-squares problem of a fit."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -111,9 +112,9 @@ class Point:
 
 
 def _stretches(labels: Array) -> list[slice]:
-    """The stretches of equal labels, which are not negative."""
-    edges = np.flatnonzero(np.diff(labels, prepend=-1, append=-1)).tolist()
-    return [slice(a, b) for a, b in zip(edges, edges[1:])]
+    """The stretches of equal labels."""
+    edges = [0, *((labels[1:] != labels[:-1]).nonzero()[0] + 1).tolist(), len(labels)]
+    return [slice(a, b) for a, b in zip(edges, edges[1:]) if b]
 
 
 class Misfit:
@@ -212,11 +213,15 @@ class Misfit:
         """The curves of `Model.solve`, counted as work. Gains and baselines cost nothing."""
         return self._solved(x, derivative)[0]
 
+    @cached_property
+    def _read(self) -> Callable[[Array, Array], tuple[Array, Array]]:
+        return self.model.reader(self.rows, self.sensors)
+
     def curves(self, x: Array, layers: Array | None = None) -> tuple[Array, Array]:
         """The model at the used values, and the columns of its Jacobian, both over `unit`."""
         layers = self.solve(x) if layers is None else layers
         picked = layers.reshape(len(layers), -1).take(self.index, axis=1)
-        value, jacobian = self.model.read(x, picked, self.rows, self.sensors)
+        value, jacobian = self._read(x, picked)
         return value / self.unit, jacobian / self.unit[:, None]
 
     def weighted(self, value: Array, jacobian: Array) -> tuple[Array, Array]:
@@ -279,7 +284,7 @@ class Misfit:
         if not self.model.having("gain"):
             return 0.0
         started = np.abs(self.model.gains(x)) * self._solved(x, derivative)[1]
-        return float(np.max(started / self._peaks))
+        return float((started / self._peaks).max())
 
     @cached_property
     def _peaks(self) -> Array:
@@ -290,8 +295,9 @@ class Misfit:
     def _linear_fit(self, x: Array, linear: Array, layers: Array) -> Array:
         x = np.where(linear, 0.0, x)
         value, jacobian = self.curves(x, layers[:1])
-        sizes = np.hypot(self.scaled, self.floor) if self.relative else np.ones(len(value))
-        problem = np.column_stack([jacobian, self.scaled - value]) / sizes[:, None]
+        problem = np.concatenate([jacobian, (self.scaled - value)[:, None]], axis=1)
+        if self.relative:
+            problem /= np.hypot(self.scaled, self.floor)[:, None]
         if np.isfinite(problem := self.whiten(problem)).all():
             x += Jacobian(problem[:, :-1], self.sparsity).solve(linear, problem[:, -1:])[0][:, 0]
         return x

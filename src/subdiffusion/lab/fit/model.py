@@ -3,7 +3,7 @@
 The unknowns travel as a vector `x`, with the search coordinate of each `Parameter`.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -150,7 +150,7 @@ class Model:
 
     def gains(self, x: Array) -> Array:
         """As (runs, sensors), with 0 for those that are not fitted."""
-        return np.append(x, 0.0)[self._sensor_unknowns["gain"][0]]
+        return np.concatenate([x, [0]])[self._sensor_unknowns["gain"][0]]
 
     @property
     def switches(self) -> list[float]:
@@ -219,11 +219,14 @@ class Model:
     def units(self, x: Array) -> Array:
         """Each unknown's characteristic scale, which makes the search independent of units."""
         sizes, is_gain = self._scales
+        if not self.having("gain"):
+            return sizes
         return np.where(is_gain, np.abs(x) + (x == 0), sizes)
 
     @cached_property
     def _scales(self) -> tuple[Array, Array]:
         units = np.array([parameter.unit for parameter in self.parameters])
+        units.flags.writeable = False
         return units, np.array([parameter.role == "gain" for parameter in self.parameters], bool)
 
     def using(self, forward: RunSolver) -> "Model":
@@ -265,35 +268,37 @@ class Model:
         sought = [layers[1:][list(p.components)].sum(axis=0) for _, p in orders]
         return np.array([layers[0], *sought, *layers[1 + count :]]), sizes
 
-    def read(self, x: Array, layers: Array, rows: Array, sensors: Array) -> tuple[Array, Array]:
-        """The readings gain × u + baseline, and the columns of their `Jacobian`.
+    def reader(self, rows: Array, sensors: Array) -> Callable[[Array, Array], tuple[Array, Array]]:
+        """From `x` and layers to the readings gain × u + baseline, and their `Jacobian`'s columns.
 
-        `layers` is the result of `solve` at some of its values, and `rows` and `sensors` say
-        which. The columns of unknowns that it holds no slope for are zero.
+        The layers are the result of `solve` at these `rows` and `sensors`. The columns of unknowns
+        that they hold no slope for are zero.
         """
-        (reading, *slopes), each = layers, np.arange(layers.shape[1])
-        jacobian = np.zeros((len(self.copies) + 1, len(each)))  # the last takes what is not fitted
-        if "gain" in self._sensor_unknowns:
-            positions, columns = self._sensor_unknowns["gain"]
-            jacobian[columns[sensors], each] = reading
-            reading, *slopes = layers * np.append(x, 1.0)[positions[self.runs[rows], sensors]]
-        if "baseline" in self._sensor_unknowns:
-            positions, columns = self._sensor_unknowns["baseline"]
-            counts = 1 if self.previous is None else self.previous[rows, sensors] < 0
-            jacobian[columns[sensors], each] = counts
-            reading = reading + counts * np.append(x, 0.0)[positions[self.runs[rows], sensors]]
-        for column, slope in zip(self._searched_columns, slopes):
-            jacobian[column] = slope
-        return reading, jacobian[:-1].T
+        searched = [i for i, own in enumerate(self.copies.values()) if not self.linear[own[0]]]
+        places, indicators = {}, {}
+        for role, (positions, columns) in self._sensor_unknowns.items():
+            places[role] = positions[self.runs[rows], sensors]
+            indicators[role] = columns[sensors] == np.arange(len(self.copies))[:, None]
+        counts = 1.0 if self.previous is None else self.previous[rows, sensors] < 0
+        constant = np.zeros((len(self.copies), len(rows))) + counts * indicators.get("baseline", 0)
 
-    @cached_property
-    def _searched_columns(self) -> list[int]:
-        return [i for i, copies in enumerate(self.copies.values()) if not self.linear[copies[0]]]
+        def read(x: Array, layers: Array) -> tuple[Array, Array]:
+            jacobian = constant.copy()
+            if "gain" in places:
+                np.copyto(jacobian, layers[0], where=indicators["gain"])
+                layers = layers * np.concatenate([x, [1]])[places["gain"]]
+            if len(layers) > 1:
+                jacobian[searched] = layers[1:]
+            if "baseline" in places:
+                return layers[0] + counts * np.concatenate([x, [0]])[places["baseline"]], jacobian.T
+            return layers[0], jacobian.T
+
+        return read
 
     def table(self, x: Array, layers: Array) -> tuple[Array, Jacobian]:
-        """`read` at every row and sensor, one row after another."""
+        """The `reader` at every row and sensor, one row after another."""
         rows, sensors = np.indices(layers.shape[1:]).reshape(2, -1)
-        readings, columns = self.read(x, layers.reshape(len(layers), -1), rows, sensors)
+        readings, columns = self.reader(rows, sensors)(x, layers.reshape(len(layers), -1))
         return readings, Jacobian(columns, self.sparsity(rows))
 
     def thinned(self, rows: Array) -> "Model":

@@ -1,18 +1,30 @@
-"""The forward solves behind a fit: one solver for all runs that differ only in their `amounts`."""
+"""The forward solves behind a fit, shared between its runs as far as they can be.
+
+A `Group` of runs that differ only in their `amounts` needs one solver. Well-mixed runs that differ
+in more are still solved together, in a `Batch`.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from ...checks import Array
 from ...forward.for_data import system_of
+from ...forward.laplace import MANY
 from ...forward.solver import Forward
+from ...forward.vessels import is_vessel
 from ...problem.observations import Observations
 from ...problem.parameters import Values
 from ...problem.system import System
 from .amounts import amounts_of, representatives
 from .unknowns import Parameter
+
+#: Each vessel of a batch is solved at the times of all, so its work grows with their square.
+RUNS_AT_ONCE = 16
+#: The weight of a single run's solver in its own curves.
+ALONE = np.ones((1, 1))
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +53,8 @@ class Group:
 
     def solvers(self, values: Values, derivative: bool) -> tuple[list[Forward], Array]:
         """Those that are needed, and the weight of each in every run's curves."""
+        if len(self.runs) == 1:
+            return [self.forward.with_values(self.own(values), derivative)], ALONE
         first, last, members = self.unknowns[0], self.unknowns[-1], range(len(self.runs))
         solved, weights = np.array([0]), np.ones((len(members), 1))
         if differing := {name for name in first if first[name] != last[name]} | {*self.known[0]}:
@@ -51,6 +65,58 @@ class Group:
         return [
             own.with_values(self.own(values, i), derivative) for i, own in dosed.items()
         ], weights
+
+    def combined(self, curves: Sequence[Array], weights: Array) -> Array:
+        """The layers of `rows`, from those of the `solvers`."""
+        if len(self.runs) == 1:
+            return curves[0]
+        return np.einsum("ij,jikl->ikl", weights[self.members], curves)
+
+
+@dataclass(frozen=True, eq=False)
+class Batch:
+    """Groups that are solved as `vessels`, side by side and at the times of all, if they can be."""
+
+    groups: Sequence[Group]
+
+    @cached_property
+    def rows(self) -> Array:
+        return np.concatenate([group.rows for group in self.groups])
+
+    @cached_property
+    def runs(self) -> list[int]:
+        return [run for group in self.groups for run in group.runs]
+
+    @cached_property
+    def _forward(self) -> Forward | None:
+        first, last = self.groups[0], self.groups[-1]
+        times = np.unique(np.concatenate([group.forward.times for group in self.groups]))
+        single = 1 < len(self.groups) == len(self.runs) and len(first.forward.points) == 1
+        in_step = first.unknowns[0].get("delay") == last.unknowns[0].get("delay")
+        suited = first.forward.scheme == "laplace" and is_vessel(first.forward.system)
+        return (
+            first.forward._at(times)
+            if single and in_step and suited and len(times) <= MANY
+            else None
+        )
+
+    @cached_property
+    def _places(self) -> tuple[Array, Array]:
+        """For each of `rows`, the number of its time and of its vessel."""
+        assert self._forward is not None
+        each = [np.searchsorted(self._forward.times, group.forward.times) for group in self.groups]
+        return np.concatenate(each), np.arange(len(each)).repeat([len(own) for own in each])
+
+    def solver(self, values: Values, derivative: bool) -> Forward | None:
+        if self._forward is None:
+            return None
+        settings = [{**g.forward._current_values(), **g.own(values)} for g in self.groups]
+        return self._forward._side_by_side(settings, list(self.groups[0].unknowns[0]), derivative)
+
+    def picked(self, curves: Array) -> Array:
+        """The layers of `rows`, from those of the `solver`."""
+        times, vessels = self._places
+        return curves.reshape(*curves.shape[:2], len(self.groups), -1)[times, :, vessels]
 
 
 def _unknown_to(data: Observations, values: Values) -> Values:
@@ -153,19 +219,31 @@ class RunSolver:
         """
         count = self.groups[0].forward.shape[-1] * len(self.groups[0].forward.points)
         parts, sizes = [], np.zeros((self.run_count, count))
-        for group in self.groups:
-            solvers, weights = group.solvers(values, derivative)
-            curves = [self._layers(solver, orders, values, derivative) for solver in solvers]
-            parts.append(np.einsum("ij,jikl->ikl", weights[group.members], curves))
-            if sized:
-                sizes[group.runs] = np.abs(weights) @ [solver._sizes(orders) for solver in solvers]
-        layers = np.empty((sum(map(len, parts)), *parts[0].shape[1:]))
-        for group, part in zip(self.groups, parts):
-            layers[group.rows] = part
+        for batch in self._batches:
+            if solver := batch.solver(values, derivative):
+                together = self._layers(solver, orders, values, derivative)
+                parts.append((batch.rows, batch.picked(together)))
+                if sized:
+                    sizes[batch.runs] = solver._sizes(orders).reshape(-1, count)
+                continue
+            for group in batch.groups:
+                solvers, weights = group.solvers(values, derivative)
+                curves = [self._layers(own, orders, values, derivative) for own in solvers]
+                parts.append((group.rows, group.combined(curves, weights)))
+                if sized:
+                    sizes[group.runs] = np.abs(weights) @ [own._sizes(orders) for own in solvers]
+        layers = np.empty((sum(len(rows) for rows, _ in parts), *parts[0][1].shape[1:]))
+        for rows, part in parts:
+            layers[rows] = part
         return layers, sizes
 
+    @cached_property
+    def _batches(self) -> list[Batch]:
+        starts = range(0, len(self.groups), RUNS_AT_ONCE)
+        return [Batch(self.groups[i : i + RUNS_AT_ONCE]) for i in starts]
+
     def _layers(self, solver: Forward, orders: Array, values: Values, derivative: bool) -> Array:
-        return solver.layers(orders, derivative)
+        return solver._layers(orders, derivative)
 
     def doubt(self, orders: Array, values: Values) -> str:
         """The first `Forward.doubt` about any run."""
