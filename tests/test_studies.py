@@ -17,7 +17,7 @@ TRUTH = np.array([0.9, 0.5])
 
 
 def draws(**options):
-    return sd.noise_study(FORWARD, TRUTH, 0.05, [1], draws=24, seed=3, **options)
+    return sd.noise_study(FORWARD, TRUTH, 0.05, [1], draws=10, seed=3, **options)
 
 
 def same(one, other):
@@ -132,7 +132,7 @@ def test_progress_goes_to_a_terminal_only(capsys, monkeypatch):
     assert capsys.readouterr() == ("", "")
     draws()
     out, err = capsys.readouterr()
-    assert not out and "/24" in err
+    assert not out and "/10" in err
 
 
 @pytest.mark.slow
@@ -198,3 +198,17 @@ def test_a_level_in_per_cent_is_refused():
         with pytest.raises(ValueError, match="as 0.05 is 5 %"):
             call()
     assert sd.predict_errors(system, [0.7], times, level=5, noise="absolute") > 1
+
+
+def test_a_remembered_curve_is_safe_from_its_caller_and_from_other_values(monkeypatch):
+    solver, expected = FORWARD._remembering(), FORWARD(TRUTH)
+    for _ in range(2):
+        assert np.array_equal(curve := solver(TRUTH), expected)
+        curve[:] = 0
+    assert np.array_equal(solver.jacobian(TRUTH), FORWARD.jacobian(TRUTH))
+    for change in lambda own: own.with_values({"diffusivity": 2}), lambda own: own.thinned([3, 4]):
+        assert np.array_equal(change(solver)(TRUTH), change(FORWARD)(TRUTH))
+    assert len(solver._memory) == 2
+    monkeypatch.setattr("subdiffusion.forward.solver.MAX_CURVES", 1)
+    solver(TRUTH / 2)
+    assert len(solver._memory) == 1

@@ -228,7 +228,7 @@ def _prepared(
     ready = options.get("forward") or forward
     if ready and ready is forward and forward.scheme != scheme:
         ready = replace(forward, scheme=scheme)
-    shared = first_solver(system, data, scheme, ready)[0]
+    shared = first_solver(system, data, scheme, ready)[0]._remembering()
     return partial(method, system, **options | {"forward": shared})
 
 

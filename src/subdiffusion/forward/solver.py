@@ -1,7 +1,7 @@
 """`Forward`: set up once, then turn orders into curves."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -32,6 +32,8 @@ COARSE = 0.1
 SECOND_MESH_TOL = 1e-4
 #: A mesh is too coarse if its error is this share of a value, or of a tenth of the curve's peak.
 MESH_ERROR = 0.01
+#: A solver that remembers its curves keeps this many, if one result could hold them all.
+MAX_CURVES = 30_000
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -76,6 +78,8 @@ class Forward:
     _responses: Sequence[Response] = field(init=False)
     #: How many slopes `layers` has besides those in the orders.
     _slopes: int = field(init=False, default=0)
+    #: The curves so far, if it is `_remembering`.
+    _memory: dict[Any, Array] | None = field(init=False, default=None)
 
     def __post_init__(self) -> None:
         if not isinstance(self.system, System):
@@ -189,17 +193,32 @@ class Forward:
     def layers(self, orders: Any, derivative: bool) -> Array:
         """The solution as (times, 1, outputs). With `derivative`, its slopes follow on axis 1."""
         orders = checks.order_vector("orders", orders, self.system.components)
-        return self._layers(orders, derivative)
-
-    def _layers(self, orders: Array, derivative: bool) -> Array:
-        """`layers`, for orders that need no check."""
-        first, *others = [response.layers(orders, derivative) for response in self._responses]
-        return sum(others, first)[:, : 1 + len(orders) + self._slopes]
+        curve = self._summed(Response.layers, orders, derivative)
+        return curve[:, : 1 + len(orders) + self._slopes]
 
     def _l1_formula(self, orders: Array, derivative: bool) -> Array:
         """`layers` of L1 for any real orders: outside (0, 1] arithmetic, and not the model."""
-        first, *others = [response.l1_formula(orders, derivative) for response in self._responses]
-        return sum(others, first)[:, : 1 + len(orders)]
+        return self._summed(Response.l1_formula, orders, derivative)[:, : 1 + len(orders)]
+
+    def _summed(self, part: Callable[..., Array], orders: Array, derivative: bool) -> Array:
+        memory, key = self._memory, (part.__name__, orders.tobytes(), derivative)
+        if memory and (known := memory.get(key)) is not None:
+            return known.copy()
+        first, *others = [part(response, orders, derivative) for response in self._responses]
+        total = sum(others, first)
+        if memory is not None:
+            if len(memory) > min(MAX_CURVES, MAX_VALUES // total.size):
+                memory.clear()
+            memory[key] = total.copy()
+        return total
+
+    def _remembering(self) -> "Forward":
+        """The same, but solving only once for given orders.
+
+        Runs on many draws begin at the same orders, and runs under two rules stay together until
+        they leave the box.
+        """
+        return self._of(self._responses, _memory={})
 
     def _sizes(self, orders: Any) -> Array:
         """For each output, the size of the terms that it sums. Rounding is a share of that."""
@@ -324,9 +343,9 @@ class Forward:
     def _of(self, responses: Sequence[Response], **fields: Any) -> "Forward":
         other = object.__new__(type(self))
         vars(other).update(vars(self), _responses=responses, times=responses[0].schedule.times)
-        vars(other).update(fields)
-        for name in "shape", "_on_other_mesh":
+        for name in "shape", "_on_other_mesh", "_memory":
             vars(other).pop(name, None)
+        vars(other).update(fields)
         return other
 
     def _rescheduled(self, **fields: Any) -> list[Response]:

@@ -4,11 +4,8 @@ from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from typing import Any
 
-import numpy as np
-
 from .. import checks
 from ..algorithm import Iteration
-from ..checks import Array
 from ..forward.solver import Forward
 from ..studies import Study
 from . import findings, printed, stated
@@ -18,33 +15,16 @@ from .report import Report
 from .wording import listing, percent, vector
 
 
-class _Remembering(Forward):
-    """Runs that differ only in when they stop visit the same orders, so solve each once."""
-
-    @cached_property
-    def _solve_once(self) -> Any:
-        return lru_cache(maxsize=100_000)(
-            lambda solve, orders, *more: solve(self, np.array(orders), *more)
-        )
-
-    def __call__(self, orders: Any) -> Array:
-        return self._solve_once(Forward.__call__, tuple(np.ravel(orders).tolist()))
-
-    def _l1_formula(self, orders: Array, derivative: bool) -> Array:
-        return self._solve_once(Forward._l1_formula, tuple(orders.tolist()), derivative)
-
-
 @lru_cache(maxsize=2)
 def _solver(count: int, cells: int) -> Forward:
-    plain = NumericalExperiment(true_orders=stated.ORDERS[count], cells=cells).forward
-    return _Remembering(plain.system, plain.times, plain.at, plain.scheme)
+    return NumericalExperiment(true_orders=stated.ORDERS[count], cells=cells)._solver
 
 
 class _Stated(NumericalExperiment):
     """One of the paper's two experiments. Those on the same mesh share a solver."""
 
     @cached_property
-    def forward(self) -> Forward:
+    def _solver(self) -> Forward:
         return _solver(self.count, self.cells)
 
 

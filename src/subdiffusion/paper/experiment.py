@@ -270,12 +270,17 @@ class NumericalExperiment:
             )
         return Residuals(self.forward, self._places[:, seen].ravel(), values[:, seen].ravel())
 
+    @cached_property
+    def _solver(self) -> Forward:
+        """The one that all runs share."""
+        return self.forward._remembering()
+
     def fit(self, method: Any, case: str, values: Any, starts: Any, level: float = 0.0) -> "Runs":
         """Fit a case of the data `values`, which have the noise `level`, from each of `starts`.
 
         `method` is a rule at the box's edge, for the paper's algorithm, or a `Method`.
         """
-        residuals = self.residuals(case, values)
+        residuals = replace(self.residuals(case, values), forward=self._solver)
         starts = np.array([checks.order_vector("start", x, self.count, one=False) for x in starts])
         results: list[Any]
         with one_thread():

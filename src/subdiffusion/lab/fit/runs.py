@@ -243,7 +243,7 @@ class RunSolver:
         return [Batch(self.groups[i : i + RUNS_AT_ONCE]) for i in starts]
 
     def _layers(self, solver: Forward, orders: Array, values: Values, derivative: bool) -> Array:
-        return solver._layers(orders, derivative)
+        return solver.layers(orders, derivative)
 
     def doubt(self, orders: Array, values: Values) -> str:
         """The first `Forward.doubt` about any run."""
