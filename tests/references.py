@@ -1,5 +1,6 @@
 """Systems that the tests share, and solutions that owe nothing to the package's solvers."""
 
+from functools import cache
 from pathlib import Path
 
 import mpmath
@@ -55,6 +56,12 @@ def relaxation(order, rate, times):
     return mittag_leffler(-rate * np.asarray(times) ** order + 0j, order, 1.0)
 
 
+@cache
+def series_factor(time, j, denominator):
+    power = mpmath.mpf(j) / denominator
+    return mpmath.mpf(time) ** power * mpmath.rgamma(1 + power)
+
+
 def power_series(matrix, start, numerators, denominator, time):
     """Solve ∂^α (u − u0) + A u = 0 for rational orders as a series in t^(1/denominator).
 
@@ -73,8 +80,7 @@ def power_series(matrix, start, numerators, denominator, time):
                     for row, p in zip(rows, numerators)
                 ]
             )
-            power = mpmath.mpf(j) / denominator
-            factor = mpmath.mpf(float(time)) ** power * mpmath.rgamma(1 + power)
+            factor = series_factor(float(time), j, denominator)
             total = [value + factor * entry for value, entry in zip(total, scaled[j])]
             quiet = quiet + 1 if factor * max(map(abs, scaled[j])) < 1e-25 else 0
         return np.array([float(value) for value in total])

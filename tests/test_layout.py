@@ -52,22 +52,25 @@ def test_only_the_command_loads_the_laboratory_tool():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("number", [1, 2, 3, 4, 5])
-def test_a_table_notebook_loads_nothing_of_the_laboratory_tool(number):
+def test_the_table_notebooks_load_nothing_of_the_laboratory_tool():
     """Each runs whole, with few draws and starts."""
-    cells = json.loads((ROOT / f"notebooks/table_{number}.ipynb").read_text("utf-8"))["cells"]
     code = ["from IPython.display import display"]
-    for cell in [cell for cell in cells if cell["cell_type"] == "code"]:
-        code.append("".join(cell["source"]))
-        if "parameters" in cell["metadata"].get("tags", []):
-            assert all(f"\n{name} = " in code[-1] for name in ("max_steps", "cells", "time_steps"))
-            code.append("max_steps, cells, time_steps = 2, 4, 8")
-            code.append("draws = 3" if number <= 3 else "")
+    for number in range(1, 6):
+        cells = json.loads((ROOT / f"notebooks/table_{number}.ipynb").read_text("utf-8"))["cells"]
+        page = []
+        for cell in [cell for cell in cells if cell["cell_type"] == "code"]:
+            page.append("".join(cell["source"]))
+            if "parameters" in cell["metadata"].get("tags", []):
+                names = "max_steps", "cells", "time_steps"
+                assert all(f"\n{name} = " in page[-1] for name in names)
+                page.append("max_steps, cells, time_steps = 2, 4, 8")
+                page.append("draws = 3" if number <= 3 else "")
+        code.append("exec({!r}, dict(display=display))".format("\n".join(page)))
     code.append(
         "import sys; print(*(getattr(m, '__file__', 0) for m in [*sys.modules.values()]), sep='\\n')"
     )
     loaded = subprocess.check_output(
-        [sys.executable, "-c", "\n".join(code)], text=True
+        [sys.executable, "-"], input="\n".join(code), text=True
     ).splitlines()
     folders = {part for file in loaded if str(ROOT / "src") in file for part in Path(file).parts}
     assert "paper" in folders and not folders & {"lab", "released"}

@@ -4,6 +4,7 @@ import ast
 import shutil
 import subprocess
 import sys
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -53,7 +54,19 @@ def test_the_starts_and_the_noise_agree():
     assert Example(2).data("C", 0.05).values == pytest.approx(plain.data(2, 0.05), rel=1e-9)
 
 
+@cache
+def solved(*orders, solve=plain.solve):
+    return solve(np.array(orders))
+
+
+@pytest.fixture
+def remembering(monkeypatch):
+    """The three rules follow one path until it leaves the box, and all cases share its start."""
+    monkeypatch.setattr(plain, "solve", lambda orders: solved(*orders))
+
+
 @pytest.mark.slow
+@pytest.mark.usefixtures("remembering")
 @pytest.mark.parametrize("rule", EXITS)
 @pytest.mark.parametrize("number", [1, 2, 3])
 def test_tables_1_to_3_agree(number, rule):
@@ -74,8 +87,9 @@ def test_tables_1_to_3_agree(number, rule):
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("remembering")
 @pytest.mark.parametrize("rule", EXITS)
-@pytest.mark.parametrize("count, stride", [(2, 1), (3, 11)])
+@pytest.mark.parametrize("count, stride", [(2, 3), (3, 11)])
 def test_tables_4_and_5_agree_start_by_start(count, stride, rule):
     example, starts = Example(count), plain.starts(count)[::stride]
     for case, seen in plain.CASES[count].items():

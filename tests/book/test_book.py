@@ -11,6 +11,14 @@ from references import ROOT
 from subdiffusion import cli
 from subdiffusion.book import builder, pages
 
+#: What a page has only if its repository is known.
+BUTTONS = (
+    "https://github.com/owner/orders",
+    "https://mybinder.org/v2/gh/owner/orders/main",
+    "btn-source-repository-button",
+    "launch-buttons",
+)
+
 
 @pytest.fixture
 def source(tmp_path):
@@ -31,7 +39,8 @@ def write(source, code, text="", **metadata):
 
 
 @pytest.mark.slow
-def test_a_failed_build_leaves_the_last_good_book(source, tmp_path):
+def test_a_failed_build_leaves_the_last_good_book(source, tmp_path, monkeypatch):
+    monkeypatch.setenv("GITHUB_REPOSITORY", "")
     out = tmp_path / "out"
     write(source, "print(1234 * 5678)", "Noise of 5 %, and `7 % 2`. Use --correlated.")
     stored = (source / "index.ipynb").read_bytes()
@@ -39,6 +48,7 @@ def test_a_failed_build_leaves_the_last_good_book(source, tmp_path):
     good = page.read_text("utf-8")
     assert page == out / "html/index.html" and "7006652" in good
     assert pages.LIBRARY not in good
+    assert not any(button in good for button in BUTTONS)
     assert "5\xa0%" in good and "7\xa0%" not in good
     assert "Use --correlated." in good
     assert (source / "index.ipynb").read_bytes() == stored
@@ -69,7 +79,8 @@ live.Live(style.figure()[0], [side], [], ["</script>", live.varying(lambda x: 1 
 
 
 @pytest.mark.slow
-def test_a_live_figure_brings_its_values_its_picture_and_the_library(source, tmp_path):
+def test_a_live_figure_and_a_known_repository_bring_their_parts(source, tmp_path, monkeypatch):
+    monkeypatch.setenv("GITHUB_REPOSITORY", "owner/orders")
     write(source, LIVE, mystnb={"figure": {"caption": "Shares"}, "image": {"alt": "A still"}})
     page = builder.build(tmp_path / "out", source=source)
     html = page.read_text("utf-8")
@@ -79,6 +90,7 @@ def test_a_live_figure_brings_its_values_its_picture_and_the_library(source, tmp
     assert 'alt="A still"' in rest.partition("</figure>")[0]
     assert f'src="_static/{pages.LIBRARY}' in html and 'src="_static/live.js' in html
     assert "plotly.js" in (page.parent / "_static" / pages.LIBRARY).read_text("utf-8")[:100]
+    assert all(button in html for button in BUTTONS)
 
 
 @pytest.mark.slow
@@ -86,17 +98,6 @@ def test_a_live_figure_without_a_caption_is_refused(source, tmp_path):
     write(source, LIVE)
     with pytest.raises(builder.BuildError, match="Sphinx failed: .*with a caption"):
         builder.build(tmp_path / "out", source=source)
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("name", ["", "owner/orders"])
-def test_buttons_appear_only_for_a_known_repository(source, tmp_path, monkeypatch, name):
-    monkeypatch.setenv("GITHUB_REPOSITORY", name)
-    write(source, "1")
-    html = builder.build(tmp_path / "out", source=source).read_text("utf-8")
-    links = "https://github.com/owner/orders", "https://mybinder.org/v2/gh/owner/orders/main"
-    assert [link in html for link in links] == [bool(name)] * 2
-    assert ("btn-source-repository-button" in html, "launch-buttons" in html) == (bool(name),) * 2
 
 
 @pytest.mark.slow

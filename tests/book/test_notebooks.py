@@ -4,12 +4,15 @@ import re
 import shutil
 import subprocess
 import sys
+from contextlib import chdir
 
 import nbformat
 import numpy as np
 import papermill
+import papermill.cli
 import pytest
 import yaml
+from click.testing import CliRunner
 from nbclient import NotebookClient
 from nbval.plugin import get_sanitize_patterns
 from references import ROOT, shown
@@ -22,21 +25,20 @@ from subdiffusion.studies import Study
 NOTEBOOKS = sorted(ROOT.glob("notebooks/*.ipynb"))
 
 
-def run(*arguments, cwd):
-    command = [sys.executable, "-m", *map(str, arguments)]
-    return subprocess.run(command, cwd=cwd, capture_output=True, text=True)
+def run_papermill(*arguments, cwd):
+    """The command, within this process, as it takes seconds to import. Gives any error."""
+    with chdir(cwd):
+        return CliRunner().invoke(papermill.cli.papermill, [*map(str, arguments)]).exception
 
 
 def rerun(tmp_path, name, **parameters):
     options = [word for pair in parameters.items() for word in ("-p", *pair)]
-    return run(
-        "papermill", ROOT / "notebooks" / f"{name}.ipynb", "out.ipynb", *options, cwd=tmp_path
-    )
+    return run_papermill(ROOT / "notebooks" / f"{name}.ipynb", "out.ipynb", *options, cwd=tmp_path)
 
 
 @pytest.mark.slow
 def test_other_parameters_drop_the_comparison(tmp_path):
-    done = rerun(
+    error = rerun(
         tmp_path,
         "table_1",
         true_orders="[0.8, 0.4]",
@@ -44,7 +46,7 @@ def test_other_parameters_drop_the_comparison(tmp_path):
         tolerance="1e-6",
         draws=5,
     )
-    assert done.returncode == 0, done.stderr
+    assert error is None
     text = shown(tmp_path / "out.ipynb")
     assert "0.800000    0.400000" in text and "\nB         2  " in text
     assert "printed" not in text and "are not shown" in text
@@ -52,7 +54,7 @@ def test_other_parameters_drop_the_comparison(tmp_path):
 
 @pytest.mark.slow
 def test_a_setting_that_the_paper_leaves_open_keeps_it(tmp_path):
-    assert rerun(tmp_path, "table_4", on_exit="stop", cells=10).returncode == 0
+    assert rerun(tmp_path, "table_4", on_exit="stop", cells=10) is None
     text = shown(tmp_path / "out.ipynb")
     # The table follows on_exit. The verdicts below it are given under both rules.
     assert set(re.findall(r"^[ABC] +([a-z]+) ", text, re.M)) == {
@@ -65,7 +67,7 @@ def test_a_setting_that_the_paper_leaves_open_keeps_it(tmp_path):
 @pytest.mark.slow
 def test_papermill_still_marks_its_cell_as_we_expect(tmp_path):
     options = ["--prepare-only", "--inject-paths", "-p", "seed", 1]
-    run("papermill", ROOT / "notebooks/table_2.ipynb", "out.ipynb", *options, cwd=tmp_path)
+    run_papermill(ROOT / "notebooks/table_2.ipynb", "out.ipynb", *options, cwd=tmp_path)
     cells = nbformat.read(tmp_path / "out.ipynb", 4).cells
     (source,) = [c.source for c in cells if "injected-parameters" in c.metadata.get("tags", [])]
     assert source.startswith(INJECTED), "papermill has changed: update notebook.INJECTED"
@@ -74,9 +76,8 @@ def test_papermill_still_marks_its_cell_as_we_expect(tmp_path):
 
 @pytest.mark.slow
 def test_a_misspelt_parameter_fails(tmp_path):
-    done = rerun(tmp_path, "table_5", tolerence=0.01)
-    assert done.returncode != 0
-    assert "no parameter 'tolerence'" in done.stderr and "'tolerance'" in done.stderr
+    error = rerun(tmp_path, "table_5", tolerence=0.01)
+    assert "no parameter 'tolerence'" in error.evalue and "'tolerance'" in error.evalue
 
 
 @pytest.mark.slow
@@ -84,8 +85,8 @@ def test_the_tutorial_takes_the_readers_files(tmp_path):
     data = (ROOT / "examples/paper.csv").read_text().replace("t,u1,", "Elapsed,u1,")
     (tmp_path / "2024").write_text(data)  # papermill passes this name as a number
     files = {"model_file": "examples/paper.toml", "data_file": "2024"}
-    done = rerun(tmp_path, "own_data", **files, columns='{"t": "Elapsed"}')
-    assert done.returncode == 0, done.stderr
+    error = rerun(tmp_path, "own_data", **files, columns='{"t": "Elapsed"}')
+    assert error is None
     assert "Fit to 200 values of u1, u2: converged" in shown(tmp_path / "out.ipynb")
 
 
@@ -194,8 +195,8 @@ def test_a_mistake_fails_in_any_order(session, order, message):
 @pytest.mark.slow
 def test_a_papermill_output_can_be_rerun_by_hand(tmp_path):
     options = "--inject-paths", "-p", "true_orders", "[0.8, 0.4]", "-p", "cells", "10"
-    done = run("papermill", ROOT / "notebooks/l1_scheme.ipynb", "out.ipynb", *options, cwd=tmp_path)
-    assert done.returncode == 0, done.stderr
+    error = run_papermill(ROOT / "notebooks/l1_scheme.ipynb", "out.ipynb", *options, cwd=tmp_path)
+    assert error is None
     assert "`true_orders = [0.8, 0.4]` and `cells = 10`." in shown(tmp_path / "out.ipynb")
 
     notebook = nbformat.read(tmp_path / "out.ipynb", 4)
@@ -286,8 +287,8 @@ def test_a_percentage_is_refused_as_a_noise_level(name, parameter):
     ],
 )
 def test_sentences_follow_the_parameters(tmp_path, name, parameters, default_says, rerun_says):
-    done = rerun(tmp_path, name, **parameters)
-    assert done.returncode == 0, done.stderr
+    error = rerun(tmp_path, name, **parameters)
+    assert error is None
     stored, text = shown(ROOT / "notebooks" / f"{name}.ipynb"), shown(tmp_path / "out.ipynb")
     assert default_says in stored and default_says not in text
     assert rerun_says in text and rerun_says not in stored
@@ -322,26 +323,27 @@ def test_every_notebook_checks_its_parameters(path):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    "name, old, new, passes",
-    [
-        ("table_4", ">20</td>", ">21</td>", False),
-        ("fast_solvers", "and takes ", "and takes 99", True),
-        ("subdiffusion", r"\"states\":[[", r"\"states\":[[9", False),
-    ],
-)
-def test_nbval_notices_a_value_but_not_a_timing(tmp_path, name, old, new, passes):
-    stored = (ROOT / "notebooks" / f"{name}.ipynb").read_text("utf-8")
-    before, found, after = stored.partition(old)  # outputs are stored before their source
-    assert found
-    (tmp_path / "changed.ipynb").write_text(before + new + after, "utf-8")
+def test_nbval_notices_a_value_but_not_a_timing(tmp_path):
+    edits = {
+        "table_4": (">20</td>", ">21</td>"),
+        "fast_solvers": ("and takes ", "and takes 99"),
+        "subdiffusion": (r"\"states\":[[", r"\"states\":[[9"),
+    }
+    for name, (old, new) in edits.items():
+        stored = (ROOT / "notebooks" / f"{name}.ipynb").read_text("utf-8")
+        before, found, after = stored.partition(old)  # outputs are stored before their source
+        assert found
+        notebook = nbformat.reads(before + new + after, 4)
+        del notebook.cells[before.count('"cell_type"') :]  # those after the edited one
+        nbformat.write(notebook, tmp_path / f"{name}.ipynb")
     (tmp_path / "tests").mkdir()
     for part in "conftest.py", "tests/nbval.cfg":
         shutil.copy(ROOT / part, tmp_path / part)
-    done = run("pytest", "--nbval", "changed.ipynb", cwd=tmp_path)
-    assert ("Cell outputs differ" not in done.stdout, done.returncode == 0) == (passes, passes), (
-        done.stdout
-    )
+    command = [sys.executable, "-m", "pytest", "--nbval", "-rA"]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+    assert sorted(re.findall(r"^FAILED (\w+)", done.stdout, re.M)) == ["subdiffusion", "table_4"]
+    assert done.stdout.count("Cell outputs differ") >= 2 and "PASSED fast_solvers" in done.stdout
+    assert done.returncode
 
 
 @pytest.mark.parametrize("error, overlooked", [("1.3e-13", True), ("1.3e-11", False)])

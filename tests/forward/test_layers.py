@@ -1,6 +1,7 @@
 """Layered slabs, rods and balls, against their transforms inverted by mpmath."""
 
 from dataclasses import replace
+from functools import cache
 
 import mpmath as mp
 import numpy as np
@@ -90,10 +91,15 @@ CASES = {
 }
 
 
+@cache
+def exact_outflows(name):
+    return outflows(*CASES[name])
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("name", CASES)
 def test_within_one_per_cent_on_100_cells_and_of_second_order(name):
-    exact = outflows(*CASES[name])
+    exact = exact_outflows(name)
     errors = [np.abs(solved(*CASES[name], n) / exact - 1).max() for n in (100, 200, 400, 800)]
     assert errors[0] < 0.01
     assert slopes(errors) == pytest.approx(2, abs=0.2)
@@ -102,13 +108,13 @@ def test_within_one_per_cent_on_100_cells_and_of_second_order(name):
 @pytest.mark.slow
 @pytest.mark.parametrize("name", CASES)
 def test_the_layers_of_a_python_function_are_found_too(name):
-    assert solved(*CASES[name], write=function) == pytest.approx(outflows(*CASES[name]), 0.01, 0)
+    assert solved(*CASES[name], write=function) == pytest.approx(exact_outflows(name), 0.01, 0)
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("name", ["contrast 1e9", "contrast 1e9, reversed", "1 µm coating"])
 def test_refining_loses_nothing_to_rounding(name):
-    exact = outflows(*CASES[name])
+    exact = exact_outflows(name)
     assert solved(*CASES[name], 20_000) == pytest.approx(exact, 1e-6, 0)
     assert solved(*CASES[name], 800, reduce=False) == pytest.approx(exact, 2e-4, 0)
 

@@ -9,7 +9,14 @@ from references import shown
 import subdiffusion as sd
 from subdiffusion.algorithm import EXITS
 from subdiffusion.paper import claims, draws, findings
-from subdiffusion.paper.evidence import Settings, judge, many_draws, many_starts, one_start
+from subdiffusion.paper.evidence import (
+    Settings,
+    judge,
+    judge_table,
+    many_draws,
+    many_starts,
+    one_start,
+)
 from subdiffusion.paper.findings import Mark, Reported
 from subdiffusion.paper.settings import LEVELS, ORDERS
 
@@ -18,7 +25,7 @@ POOL = 600
 
 @pytest.fixture(scope="module")
 def pool():
-    settings = Settings(seed=5000, draws=POOL)
+    settings = Settings(cells=10, seed=5000, draws=POOL)
     return {case: many_draws(settings, "clip", (0.5, 0.5), case) for case in "ABC"}
 
 
@@ -46,14 +53,16 @@ def test_the_range_of_a_median_misses_at_the_stated_rate(pool, case):
 
 
 def marks(settings, rule):
-    return [[held for _, held in found.outcomes.values()] for found in judge(settings, rule)]
+    """Those of Tables 1 to 3. The others have no noise."""
+    claimed = [found for table in (1, 2, 3) for found in judge_table(table, settings, rule)]
+    return [[held for _, held in found.outcomes.values()] for found in claimed]
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("rule", EXITS)
 @pytest.mark.parametrize("seed", [1000, 2000, 3000])
 def test_no_verdict_rests_on_the_seed(seed, rule):
-    assert marks(Settings(seed=seed), rule) == marks(Settings(), rule)
+    assert marks(Settings(cells=10, seed=seed), rule) == marks(Settings(), rule)
 
 
 def test_a_few_draws_decide_nothing():

@@ -3,6 +3,7 @@
 import inspect
 import subprocess
 import sys
+from functools import cache
 from pathlib import Path
 
 import pytest
@@ -37,7 +38,7 @@ def check_calls(arguments, function):
 
 def broken(lines):
     """The lines of a record that no longer hold, with the reason."""
-    faults = {}
+    faults, keys = {}, cache(lambda name, place: set(KEYS[name](place)))
     for line in lines:
         name, _, arguments = line.partition(" ")
         try:
@@ -46,7 +47,7 @@ def broken(lines):
                 flags(*command)[0].index(flag)
             elif name in KEYS:
                 place, _, key = arguments.partition(" ")
-                if key not in KEYS[name](place):
+                if key not in keys(name, place):
                     raise ValueError(f"{place} has no {key}")
             elif arguments:
                 check_calls(arguments, find(name))

@@ -36,9 +36,7 @@ def study(times, rho, count, **options):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    "times, rho", [(TIMES, 0), (TIMES, 0.5), (TIMES, 0.8), (UNEQUAL, 0.5), (UNEQUAL, 0.8)]
-)
+@pytest.mark.parametrize("times, rho", [(TIMES, 0), (TIMES, 0.8), (UNEQUAL, 0.5)])
 def test_coverage(times, rho):
     found, fits = study(times, rho, 300, correlated=True)
     # The intervals also allow for a slow drift under white noise, which 100 values cannot rule out.

@@ -14,6 +14,8 @@ from subdiffusion.paper import settings
 from subdiffusion.paper.settings import Example, starts
 
 TWO, THREE = Example(2, scheme="laplace"), Example(3, scheme="laplace")
+#: For many draws. The mesh has no part in their statistics.
+COARSE = Example(2, cells=10, scheme="laplace").forward
 CLEAN = TWO.forward((0.9, 0.5))
 
 
@@ -28,10 +30,13 @@ def fit_values(values, sigma=None, **options):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("case", "ABCDEF")
-def test_every_start_and_no_start_reach_the_true_orders(case):
+def test_any_start_and_no_start_reach_the_true_orders(case):
+    """From a spread of the paper's starts. The page every_start runs all, and nbval checks it."""
     example = Example(2 if case in "ABC" else 3)
     system, data, truth = example.system, example.data(case), example.true_orders
-    study = sd.multistart(system, data, starts(example.count), truth, sd.fit_orders, scheme="l1")
+    study = sd.multistart(
+        system, data, starts(example.count)[::7], truth, sd.fit_orders, scheme="l1"
+    )
     assert set(study.outcomes(1e-6)) == {"converged"}
     assert not any(study.warnings)
     assert fit_case(case).orders == pytest.approx(truth, abs=1e-6)
@@ -100,13 +105,13 @@ def test_interval_ends_against_a_brute_force_profile(k):
 @pytest.mark.parametrize("components", [[0], [1], [0, 1]])
 def test_coverage(noise, components):
     study = sd.noise_study(
-        TWO.forward, (0.9, 0.5), 0.05, components, draws=300, noise=noise, start=(0.5, 0.5)
+        COARSE, (0.9, 0.5), 0.05, components, draws=300, noise=noise, start=(0.5, 0.5)
     )
     assert study.converged.all()
     assert study.coverage == pytest.approx(0.95, abs=0.035)
     if noise == "bounded":
         plain = sd.noise_study(
-            TWO.forward, (0.9, 0.5), 0.05, components, sd.gauss_newton, draws=300, start=(0.9, 0.5)
+            COARSE, (0.9, 0.5), 0.05, components, sd.gauss_newton, draws=300, start=(0.9, 0.5)
         )
         assert np.all(study.rms < plain.rms / 3)
 
@@ -223,7 +228,7 @@ def test_free_constants_in_any_units(noise, unit):
 
 @pytest.mark.slow
 def test_intervals_account_for_free_constants():
-    study = sd.noise_study(TWO.forward, (0.9, 0.5), 0.02, draws=200, free="gain", start=(0.5, 0.5))
+    study = sd.noise_study(COARSE, (0.9, 0.5), 0.02, draws=200, free="gain", start=(0.5, 0.5))
     assert study.coverage == pytest.approx(0.95, abs=0.04)
     reach = np.diff(study.intervals).mean(axis=0).ravel() / 2
     assert reach == pytest.approx(1.96 * study.rms * study.truth, rel=0.15)
