@@ -204,6 +204,7 @@ def _prepared(
     """
     if takes_residuals(method):
         method, scheme = partial(_on_data, Method(method)), forward.scheme if forward else "l1"
+        ours = True
     else:
         while isinstance(method, partial) and not method.args:
             options, method = method.keywords | options, method.func
@@ -228,8 +229,10 @@ def _prepared(
     ready = options.get("forward") or forward
     if ready and ready is forward and forward.scheme != scheme:
         ready = replace(forward, scheme=scheme)
-    shared = first_solver(system, data, scheme, ready)[0]._remembering()
-    return partial(method, system, **options | {"forward": shared})
+    shared = first_solver(system, data, scheme, ready)[0]
+    return partial(
+        method, system, **options | {"forward": shared._remembering() if ours else shared}
+    )
 
 
 def multistart(
