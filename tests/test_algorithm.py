@@ -33,6 +33,18 @@ def test_stop_keeps_the_iterate_that_left():
     assert "left" in result.reason and result.orders.max() > 1
 
 
+def test_clipping_moves_a_step_to_the_nearest_point_of_its_box():
+    task, crossed = (TWO.system, TWO.data("A")), set()
+    for start in (0.5, 0.5), (0.1, 0.1), (0.9, 0.9), (0.9, 0.1):
+        free, clipped = (
+            sd.gauss_newton(*task, start, on_exit=rule, max_steps=1).orders
+            for rule in ("stop", "clip")
+        )
+        assert clipped.tolist() == free.clip(0.01, 0.99).tolist()
+        crossed |= {*clipped[clipped != free]}
+    assert crossed == {0.01, 0.99}
+
+
 def test_a_clipped_iterate_that_stands_still_has_not_converged():
     data = Example(2, (0.998, 0.5)).data("C")
     result = sd.gauss_newton(TWO.system, data, (0.5, 0.5))
