@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any
 
@@ -23,6 +23,17 @@ from .draws import minimum
 
 #: Our choices, where the paper is silent.
 CELLS, TOLERANCE, DIFFERENCE_STEP, MAX_STEPS = 100, 1e-3, 1e-4, 50
+#: The parameters that may change while the printed values stay beside ours. No other may.
+LEFT_OPEN = (
+    "seed",
+    "cells",
+    "tolerance",
+    "difference_step",
+    "max_steps",
+    "on_exit",
+    "method",
+    "max_solves",
+)
 #: The exact solution has this many times the cells, and so a hundredth of their error.
 FINER = 10
 #: Names that tables give to the paper's values and to its algorithm.
@@ -297,11 +308,13 @@ class NumericalExperiment:
         if self.true_orders != stated.ORDERS.get(self.count):
             return False
         paper = NumericalExperiment(true_orders=self.true_orders, cells=self.cells)
-        plain = ["length", "final_time", "at", "cases", "measurements", "time_steps", "scheme"]
-        plain += ["data_from", "noise"] if any(levels) else ["data_from"]
+        formulas = "coupling", "initial", "diffusivity"
+        plain = {field.name for field in fields(NumericalExperiment)} - {*LEFT_OPEN, *formulas}
+        plain = plain - {"observed"} | {"cases"}
+        if not any(levels):
+            plain.remove("noise")
         if any(getattr(self, name) != getattr(paper, name) for name in plain):
             return False
-        formulas = "coupling", "initial", "diffusivity"
         if all(getattr(self, name) == getattr(paper, name) for name in formulas):
             return True
         # The same function may be spelt in another way.
