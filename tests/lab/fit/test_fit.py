@@ -302,3 +302,17 @@ def test_many_mirror_images_give_one_warning_and_intervals_that_span_them():
     assert len(fit.alternatives) > 1
     assert sum("second minimum" in warning for warning in fit.warnings) == 1
     assert fit.intervals[1:] == pytest.approx(np.tile([0.3, 0.7], (3, 1)), abs=0.01)
+
+
+def test_minimax_lands_exactly_on_a_bound():
+    """Only then is the user told that the answer sits there."""
+    for seed in range(20):
+        random = np.random.default_rng(seed)
+        matrix, noise = random.standard_normal((30, 2)), random.uniform(-0.05, 0.05, 30)
+        lower, upper = np.array([0.01, -9]), np.array([9, -0.03])
+        start = np.array([0.01, -0.03]) * random.uniform(1, 9, 2)
+        found = minimax(
+            lambda x, a=matrix, r=noise: (r + a @ x, a), start, np.ones(2), lower, upper
+        )
+        gaps = np.abs(found[0] - [0.01, -0.03])
+        assert gaps.min() == 0 and not np.any((gaps > 0) & (gaps < 1e-9))

@@ -17,6 +17,8 @@ MAX_UNKNOWNS = 1000
 ACTIVE = 60
 #: Iterations of one round, and rounds. A fit whose unknowns are determined needs under ten.
 ITERATIONS, ROUNDS = 60, 30
+#: An unknown this many standard errors from a bound is on it, but for rounding.
+ON_BOUND = 1e-9
 #: The degrees of freedom of the sampler, whose tails must be heavier than the density's.
 TAILS = 5
 #: The share of its old spread that the sampler keeps in each round.
@@ -52,7 +54,8 @@ def minimax(
     active = np.argsort(-np.abs(residual))[:ACTIVE]
 
     def point(y: Array) -> Array:
-        return np.clip(x + steps * y[:-1], lower, upper)
+        moved, near = x + steps * y[:-1], ON_BOUND * steps
+        return np.where(moved < lower + near, lower, np.where(moved > upper - near, upper, moved))
 
     def slack(y: Array) -> Array:
         scaled = residuals(point(y))[0][active] / size
