@@ -179,9 +179,8 @@ def profile(
     linearised = x + np.outer(sides, reach)
     repeated = np.zeros(len(x), bool)
     for earlier in done:
-        repeated |= model.separate & np.all(
-            np.abs(linearised - earlier) < SAME * np.minimum(reach, units), axis=0
-        )
+        same = np.abs(linearised - earlier) < SAME * np.minimum(reach, units)
+        repeated |= model.separate & same.all(axis=0)
     done.append(linearised)
 
     def located(k: int) -> Array:

@@ -89,16 +89,16 @@ class Batch:
 
     @cached_property
     def _forward(self) -> Forward | None:
+        """The first run's solver at the times of all, or None if they cannot share one."""
         first, last = self.groups[0], self.groups[-1]
+        if not 1 < len(self.groups) == len(self.runs) or len(first.forward.points) > 1:
+            return None
+        if first.forward.scheme != "laplace" or not is_vessel(first.forward.system):
+            return None
+        if first.unknowns[0].get("delay") != last.unknowns[0].get("delay"):
+            return None
         times = np.unique(np.concatenate([group.forward.times for group in self.groups]))
-        single = 1 < len(self.groups) == len(self.runs) and len(first.forward.points) == 1
-        in_step = first.unknowns[0].get("delay") == last.unknowns[0].get("delay")
-        suited = first.forward.scheme == "laplace" and is_vessel(first.forward.system)
-        return (
-            first.forward._at(times)
-            if single and in_step and suited and len(times) <= MANY
-            else None
-        )
+        return first.forward._at(times) if len(times) <= MANY else None
 
     @cached_property
     def _places(self) -> tuple[Array, Array]:
@@ -108,6 +108,7 @@ class Batch:
         return np.concatenate(each), np.arange(len(each)).repeat([len(own) for own in each])
 
     def solver(self, values: Values, derivative: bool) -> Forward | None:
+        """One for all these runs, or None if each group needs its own."""
         if self._forward is None:
             return None
         settings = [{**g.forward._current_values(), **g.own(values)} for g in self.groups]
