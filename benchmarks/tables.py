@@ -1,6 +1,7 @@
 """What it costs that a table's experiment and method are parameters."""
 
 from functools import partial
+from itertools import count
 
 import numpy as np
 from cells import duration
@@ -15,8 +16,8 @@ from subdiffusion.paper.report import run_table
 
 def written_out(number):
     """The runs of a default table, with nothing around them."""
-    count = 3 if number == 5 else 2
-    system, truth = settings.system(count), settings.ORDERS[count]
+    size = 3 if number == 5 else 2
+    system, truth = settings.system(size), settings.ORDERS[size]
     forward = sd.Forward(system, np.arange(1, 101) / 100, 0.5, "l1")
     for case in "DEF" if number == 5 else "ABC":
         seen = settings.CASES[case]
@@ -28,7 +29,7 @@ def written_out(number):
                 if number <= 3:
                     sd.gauss_newton(system, data, printed.START[number], **options)
                 else:
-                    starts = settings.starts(count)
+                    starts = settings.starts(size)
                     sd.multistart(system, data, starts, truth, progress=False, **options)
 
 
@@ -45,7 +46,8 @@ def residual_call(scheme):
     experiment, times = NumericalExperiment(scheme=scheme, max_solves=10**9), []
 
     def method(residuals, start):
-        times.extend(race(partial(experiment.forward, start), partial(residuals, start)))
+        fresh = (start + 1e-9 * turn for turn in count())  # no curve may be a remembered one
+        times.extend(race(lambda: experiment.forward(next(fresh)), lambda: residuals(next(fresh))))
         return start
 
     experiment.fit(method, "C", experiment.curves, [(0.7, 0.4)])
