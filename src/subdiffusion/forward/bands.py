@@ -25,7 +25,7 @@ from .geometry import gathered
 from .space import FEW_OUTPUTS, Solve, observe
 from .stability import FastSpace, angles, symmetrised
 
-#: So many unknowns, over all shifts, stay in the processor's cache.
+#: Unknowns over all shifts of one solve. With far fewer, the cost of each call begins to show.
 UNKNOWNS_AT_ONCE = 48_000
 #: A line is stiff if its fastest rate exceeds its slowest this many times. Rounding, which is
 #: ε times as much, would then show beside the schemes' own error.

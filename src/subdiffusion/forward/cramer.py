@@ -74,9 +74,9 @@ class Cramer:
             return layers[..., :1, :] + 1j * IMAGINARY * layers[..., 1:, :]
 
         def split(terms: Array) -> Array:
-            if not np.iscomplexobj(terms):
-                return np.ascontiguousarray(terms)
-            return np.concatenate([terms[:1].real, terms.imag / IMAGINARY])
+            if np.iscomplexobj(terms):
+                terms = np.concatenate([terms[:1].real, terms.imag / IMAGINARY])
+            return np.ascontiguousarray(terms)
 
         denominator, solved = _determinants(moved(rows))
         if probe is None:
@@ -84,8 +84,8 @@ class Cramer:
         else:
             numerator = np.einsum("kslm,oklm->lsom", solved, moved(probe))
         #: As (layers, blocks, products) and (layers, products, outputs, blocks).
-        self.denominator = np.ascontiguousarray(split(denominator.transpose(1, 2, 0)))
-        self.numerator = np.ascontiguousarray(split(numerator))
+        self.denominator = split(denominator.transpose(1, 2, 0))
+        self.numerator = split(numerator)
 
     def __call__(self, z: Array, derivative: bool) -> Array:
         """As `Space.transfer`. Summing over the blocks first keeps the arrays small."""

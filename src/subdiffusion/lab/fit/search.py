@@ -157,13 +157,14 @@ def _exchange_constants(misfit: Misfit, found: list[Point], goal: float) -> None
             continue
         (reached,) = (point.x for point in found if point not in known)
         near = UNMOVED * model.units(x)
-        independent = np.all((np.abs(reached - x) < near) | model.separate)
-        runs = [parameter.run for parameter in model.parameters]
-        for pair in pairs:
-            alone = np.where([run == runs[pair[0][0]] for run in runs], reached, x)
-            if not independent:
+        if not np.all((np.abs(reached - x) < near) | model.separate):
+            for pair in pairs:
                 visit(misfit, _exchanged(model, x, [pair]), found, ROUGH, goal)
-            elif not any(np.all(np.abs(alone - point.x) < near) for point in found):
+            continue
+        runs = [parameter.run for parameter in model.parameters]
+        for j in one:
+            alone = np.where([run == runs[j] for run in runs], reached, x)
+            if not any(np.all(np.abs(alone - point.x) < near) for point in found):
                 visit(misfit, [alone], found, ROUGH, goal)
 
 
